@@ -1,0 +1,119 @@
+"""What is known about the water and the receivers."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import AnalysisError
+
+
+@dataclass(frozen=True)
+class Reflection:
+    """Pressure reflection coefficients. ``walls`` is one number, or four: low x, high x, low y, high y."""
+
+    surface: float = -1.0
+    bottom: float = 0.85
+    walls: float | tuple[float, float, float, float] = -0.85
+
+    def __post_init__(self) -> None:
+        if np.shape(self.walls) not in ((), (4,)):
+            raise AnalysisError("reflection.walls must be one number, or four: low x, high x, low y, high y.")
+        if np.ndim(self.walls):
+            object.__setattr__(self, "walls", tuple(np.asarray(self.walls, float).tolist()))
+        if not np.all(np.abs(self.by_boundary()) <= 1):
+            raise AnalysisError(f"Reflection coefficients must lie between -1 and 1; got {self}.")
+
+    def by_boundary(self) -> NDArray[np.float64]:
+        """(3, 2): the low and high boundary of x, y and depth."""
+        walls = np.broadcast_to(np.asarray(self.walls, float), 4)
+        return np.append(walls, [self.surface, self.bottom]).reshape(3, 2)
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Scene:
+    """Geometry and medium, in SI units. Positions are x, y and depth below the surface.
+
+    receivers: (L, 3). band: (low, high) in Hz. search: (3, 2) limits, equal where a coordinate is known.
+    walls: (2, 2) limits of x and y; None in open water. delay: seconds that the electronics and
+    transducers add between the stored waveform and the record; only ``ranging`` uses it.
+    """
+
+    receivers: NDArray[np.float64]
+    sound_speed: float
+    depth: float
+    band: tuple[float, float] | None = None
+    search: NDArray[np.float64] | None = None
+    walls: NDArray[np.float64] | None = None
+    reflection: Reflection = field(default_factory=Reflection)
+    delay: float = 0.0
+
+    def __init__(
+        self,
+        receivers: ArrayLike,
+        sound_speed: float,
+        depth: float,
+        *,
+        band: ArrayLike | None = None,
+        search: ArrayLike | None = None,
+        walls: ArrayLike | None = None,
+        reflection: Reflection | None = None,
+        delay: float = 0.0,
+    ) -> None:
+        values = {
+            "receivers": _array("receivers", receivers, (None, 3)),
+            "sound_speed": float(_array("sound_speed", sound_speed, ())),
+            "depth": float(_array("depth", depth, ())),
+            "band": None if band is None else tuple(_array("band", band, (2,)).tolist()),
+            "search": None if search is None else _array("search", search, (3, 2)),
+            "walls": None if walls is None else _array("walls", walls, (2, 2)),
+            "reflection": reflection or Reflection(),
+            "delay": float(_array("delay", delay, ())),
+        }
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+        self._check()
+
+    def replace(self, **changes: Any) -> "Scene":
+        """A copy with some fields changed."""
+        return replace(self, **changes)
+
+    def water(self) -> NDArray[np.float64]:
+        """(3, 2) limits of the water; infinite in x and y without walls."""
+        sides = [[-np.inf, np.inf]] * 2 if self.walls is None else self.walls
+        return np.vstack([sides, [0.0, self.depth]])
+
+    def _check(self) -> None:
+        for name in ("sound_speed", "depth"):
+            if getattr(self, name) <= 0:
+                raise AnalysisError(f"{name} must be above zero; got {getattr(self, name):g}.")
+        if self.band is not None and not 0 <= self.band[0] < self.band[1]:
+            raise AnalysisError(f"band must be [low, high] in Hz, from 0 up; got {list(self.band)}.")
+        if self.walls is not None and np.any(self.walls[:, 0] >= self.walls[:, 1]):
+            raise AnalysisError(f"walls must be [low, high] for x and y; got {self.walls.tolist()}.")
+        if self.search is not None and np.any(self.search[:, 0] > self.search[:, 1]):
+            raise AnalysisError(f"search must be [low, high] on each axis; got {self.search.tolist()}.")
+        water = self.water()
+        outside = (self.receivers < water[:, 0]) | (self.receivers > water[:, 1])
+        for receiver, axis in np.argwhere(outside)[:1]:
+            raise AnalysisError(
+                f"Receiver {receiver + 1} is outside the water: its {'xyz'[axis]} is "
+                f"{self.receivers[receiver, axis]:g} m, not within {water[axis, 0]:g} to "
+                f"{water[axis, 1]:g} m. Bare numbers are metres, and z is depth below the surface."
+            )
+
+
+def _array(name: str, value: ArrayLike, shape: tuple[int | None, ...]) -> NDArray[np.float64]:
+    wanted = "one number" if not shape else f"numbers of shape {str(shape).replace('None', 'L')}"
+    try:
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise AnalysisError(f"{name} must be {wanted}; got {value!r}.") from None
+    fits = array.ndim == len(shape) and all(n in (None, m) for n, m in zip(shape, array.shape, strict=True))
+    if not fits or array.size == 0:
+        raise AnalysisError(f"{name} must be {wanted}; got shape {array.shape}.")
+    if not np.all(np.isfinite(array)):
+        raise AnalysisError(f"{name} holds a non-finite value (NaN or infinity); replace it with a number.")
+    array.flags.writeable = False
+    return array

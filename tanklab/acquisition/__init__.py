@@ -1,0 +1,1 @@
+"""From a sweep and a bench to stored captures."""

@@ -1,0 +1,129 @@
+"""The ``tanklab`` program: gathers the commands and turns errors into messages and exit statuses."""
+
+import functools
+import importlib
+import inspect
+import io
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from tanklab.cli.output import err, out, print_json
+from tanklab.errors import InputError, TanklabError
+from tanklab.version import __version__
+
+# Each command is the function `command` of the module tanklab.cli.<name>_command.
+COMMANDS = {
+    "Start here": ["demo", "init", "gui"],
+    "At the bench": ["check", "jog", "run", "resume", "sim"],
+    "Analysis": ["info", "locate", "calibrate", "bound", "place", "study"],
+    "Files": ["import", "export", "report"],
+}
+
+_TRACE = inspect.Parameter(
+    "trace",
+    inspect.Parameter.KEYWORD_ONLY,
+    default=False,
+    annotation=Annotated[
+        bool, typer.Option("--trace", help="Log the wire traffic to tanklab-trace-<time>.log.")
+    ],
+)
+
+
+@contextmanager
+def _tracing() -> Iterator[None]:
+    path = Path(time.strftime("tanklab-trace-%Y%m%d-%H%M%S.log"))
+    handler = logging.FileHandler(path, encoding="utf-8")
+    handler.setFormatter(logging.Formatter("%(asctime)s %(name)s %(message)s"))
+    logger = logging.getLogger("tanklab")
+    level = logger.level
+    logger.setLevel(logging.DEBUG)
+    logger.addHandler(handler)
+    logger.debug("tanklab %s on %s: %s", __version__, sys.platform, sys.argv[1:])
+    try:
+        yield
+    except Exception:
+        logger.debug("the command failed", exc_info=True)
+        raise
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+        handler.close()
+        err.print(f"Trace written to {path}")
+
+
+def _exit_status(error: Exception) -> int | None:
+    """The status for an error that explains itself; None for a bug, which keeps its traceback."""
+    from tanklab.analysis.errors import AnalysisError
+    from tanklab.instruments.errors import InstrumentError
+
+    if isinstance(error, InputError | AnalysisError):
+        return 2
+    return 1 if isinstance(error, TanklabError | InstrumentError | OSError) else None
+
+
+def _with_trace_and_messages(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def wrapped(*, trace: bool = False, **options: Any) -> None:
+        try:
+            with _tracing() if trace else nullcontext():
+                command(**options)
+        except KeyboardInterrupt:
+            _fail("Stopped by Ctrl-C.", 1, options)
+        except Exception as error:
+            status = _exit_status(error)
+            if status is None:
+                raise
+            _fail("\n".join([str(error), *getattr(error, "__notes__", [])]), status, options)
+
+    signature = inspect.signature(command, eval_str=True)
+    parameters = [*signature.parameters.values(), _TRACE]
+    wrapped.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    wrapped.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapped
+
+
+def _fail(message: str, status: int, options: dict[str, Any]) -> None:
+    err.print(f"Error: {message}", style="red")
+    if options.get("as_json"):
+        print_json({"error": message})
+    raise typer.Exit(status)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        out.print(f"tanklab {__version__}")
+        raise typer.Exit
+
+
+def _top_level(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Run acoustic water-tank experiments and locate the source."""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_top_level)
+    for group, names in COMMANDS.items():
+        for name in names:
+            if not (Path(__file__).parent / f"{name}_command.py").exists():
+                continue
+            module = importlib.import_module(f"tanklab.cli.{name}_command")
+            app.command(name, rich_help_panel=group)(_with_trace_and_messages(module.command))
+    return app
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a Windows code page cannot show every file name
+    build_app()(prog_name="tanklab")

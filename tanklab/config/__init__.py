@@ -1,0 +1,1 @@
+"""Bench, sweep and scene files."""
