@@ -1,0 +1,164 @@
+"""Changing the sample rate without shifting time.
+
+Content up to 0.4 of the lower rate passes, and whatever would fold onto it is removed.
+"""
+
+from functools import lru_cache
+from itertools import pairwise
+from math import ceil
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import AnalysisError
+
+PASSBAND = 0.4
+_HALF_WIDTH = 15  # of the low-pass filter, in samples at the lower rate
+_KAISER_BETA = 9.2
+_SMALLEST_SECOND_STAGE = 10  # four boxcars then hold what folds in the first stage 110 dB down
+_SAMPLES_PER_PRODUCT = 60_000  # stays in cache, and too small for BLAS to wake its threads
+_TABLE_STEPS = 4096
+
+
+def decimate(samples: ArrayLike, factor: int) -> NDArray[Any]:
+    """Low-pass and keep every ``factor``-th sample of the last axis.
+
+    ``result[..., k]`` is at the time of ``samples[..., factor * k]``. Records are mirrored at their
+    ends, so an offset leaves no transient. Single precision stays single; all else becomes double.
+    """
+    values = _checked_samples(samples)
+    if not isinstance(factor, int | float | np.integer | np.floating) or factor < 1 or factor % 1 != 0:
+        raise AnalysisError(
+            f"factor must be a whole number from 1 up; got {factor!r}. Use resample for other ratios."
+        )
+    rows = values.reshape(-1, values.shape[-1])
+    result = np.empty((len(rows), -(-rows.shape[1] // int(factor))), _result_type(values))
+    with np.errstate(invalid="ignore", over="ignore"):
+        for index, row in enumerate(rows):
+            for stage in _stages(int(factor)):
+                row = _filter_and_skip(row, stage)
+            result[index] = row
+    return _checked_finite(result).reshape(*values.shape[:-1], -1)
+
+
+def resample(samples: ArrayLike, rate: float, new_rate: float) -> NDArray[Any]:
+    """The last axis at another rate, in any ratio. ``result[..., k]`` is k / new_rate after the start."""
+    values = _checked_samples(samples)
+    if not (0 < rate < np.inf and 0 < new_rate < np.inf):
+        raise AnalysisError(f"Sample rates must be finite and above zero; got {rate!r} and {new_rate!r}.")
+    ratio = rate / new_rate
+    # Rates read from files are rounded. A whole factor will do if it drifts by under 1/1000 sample.
+    if ratio > 0.5 and abs(round(ratio) / ratio - 1) * values.shape[-1] / ratio < 1e-3:
+        return decimate(values, round(ratio))
+    count = ceil(values.shape[-1] / ratio - 1e-9)
+    whole = max(1, int(ratio / 2))
+    if whole > 100:
+        whole -= whole % _SMALLEST_SECOND_STAGE
+    return _interpolate(decimate(values, whole), ratio / whole, count)
+
+
+def _checked_samples(samples: ArrayLike) -> NDArray[Any]:
+    try:
+        values = np.asarray(samples)
+    except ValueError:
+        raise AnalysisError("samples must be an array of numbers; its rows differ in length.") from None
+    if values.dtype.kind not in "iufc" or values.ndim == 0 or values.size == 0:
+        raise AnalysisError(
+            f"samples must be numbers with time on the last axis; got {values.dtype}, shape {values.shape}."
+        )
+    return values
+
+
+def _checked_finite(result: NDArray[Any]) -> NDArray[Any]:
+    # Any bad sample spreads to the result, which is far cheaper to check.
+    if not np.isfinite(result).all():
+        raise AnalysisError("samples holds a non-finite value (NaN or infinity); remove or replace it.")
+    return result
+
+
+def _result_type(values: NDArray[Any]) -> np.dtype:
+    return np.result_type(values.dtype, np.float32 if values.dtype.kind in "fc" else np.float64)
+
+
+def _low_pass(times: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A Kaiser-windowed sinc at times given in samples of the lower rate."""
+    inside = np.clip(1 - (times / _HALF_WIDTH) ** 2, 0, None)
+    return np.sinc(times) * np.i0(_KAISER_BETA * np.sqrt(inside)) / np.i0(_KAISER_BETA) * (inside > 0)
+
+
+@lru_cache(maxsize=16)
+def _stages(factor: int) -> tuple[NDArray[np.float64], ...]:
+    """The filters to apply in turn, each folded by ``_in_blocks``."""
+    if factor == 1:
+        return ()
+    choices = range(_SMALLEST_SECOND_STAGE, min(factor // 8, 1000) + 1)
+    second = min((n for n in choices if factor % n == 0), key=lambda n: abs(n - 20), default=factor)
+    sharp = _low_pass(np.arange(1 - _HALF_WIDTH * second, _HALF_WIDTH * second) / second)
+    first = factor // second
+    if first == 1:
+        return (_in_blocks(sharp, second),)
+    triangle = first - np.abs(np.arange(1.0 - first, first))
+    four_boxcars = np.convolve(triangle, triangle)
+    droop = (1 - first**-2) / 6
+    flattened = np.convolve(sharp, [-droop, 1 + 2 * droop, -droop])
+    return _in_blocks(four_boxcars, first), _in_blocks(flattened, second)
+
+
+def _in_blocks(taps: NDArray[np.float64], factor: int) -> NDArray[np.float64]:
+    """A symmetric filter as (2 K, factor) blocks of unit sum, with its centre at the start of block K."""
+    half = len(taps) // 2
+    reach = half // factor + 1
+    padded = np.pad(taps / taps.sum(), (reach * factor - half, reach * factor - half - 1))
+    return padded.reshape(2 * reach, factor)
+
+
+def _filter_and_skip(row: NDArray[Any], blocks: NDArray[np.float64]) -> NDArray[Any]:
+    """Multiply each block of samples by each block of taps; an output is the sum along a diagonal."""
+    width, factor = blocks.shape
+    count = -(-len(row) // factor)
+    dtype = np.result_type(row.dtype, np.float32)
+    taps = np.ascontiguousarray(blocks.T, dtype)
+    products = np.empty((count + width - 1, width), dtype)
+    stride = max(16, _SAMPLES_PER_PRODUCT * 4 // (width * factor))
+    lead, whole = width // 2, len(row) // factor
+    edges = [0, *range(lead, lead + whole, stride), lead + whole, len(products)]
+    for start, stop in pairwise(edges):
+        piece = _mirrored(row, (start - lead) * factor, (stop - lead) * factor)
+        np.matmul(piece.astype(dtype, copy=False).reshape(-1, factor), taps, out=products[start:stop])
+    result = products[:count, 0].copy()
+    for block in range(1, width):
+        result += products[block : block + count, block]
+    return result
+
+
+def _mirrored(values: NDArray[Any], start: int, stop: int) -> NDArray[Any]:
+    """``values[..., start:stop]`` of a record that is mirrored at both ends."""
+    length = values.shape[-1]
+    if start >= 0 and stop <= length:
+        return values[..., start:stop]
+    indices = np.arange(start, stop) % (2 * length)
+    return values[..., np.minimum(indices, 2 * length - 1 - indices)]
+
+
+def _interpolate(values: NDArray[Any], spacing: float, count: int) -> NDArray[Any]:
+    """``count`` band-limited samples, ``spacing`` old samples apart."""
+    stretch = max(spacing, 1.0)
+    reach = ceil(_HALF_WIDTH * stretch)
+    offsets = np.arange(1 - reach, reach + 1)
+    knots = np.arange(_HALF_WIDTH * _TABLE_STEPS + 1) / _TABLE_STEPS
+    shape = _low_pass(knots)
+    table = np.interp(np.abs(offsets - knots[: _TABLE_STEPS + 1, None]) / stretch, knots, shape)
+    table /= table.sum(axis=1, keepdims=True)
+    result = np.empty((*values.shape[:-1], count), values.dtype)
+    for start in range(0, count, 2048):
+        times = np.arange(start, min(start + 2048, count)) * spacing
+        before = times.astype(np.int64)
+        blend, knot = np.modf((times - before) * _TABLE_STEPS)
+        lower, upper = table[knot.astype(int)], table[knot.astype(int) + 1]
+        piece = _mirrored(values, before[0] + offsets[0], before[-1] + offsets[-1] + 1)
+        windows = np.lib.stride_tricks.sliding_window_view(piece, len(offsets), axis=-1)
+        result[..., start : start + 2048] = np.einsum(
+            "...kt,kt->...k", windows[..., before - before[0], :], lower + blend[:, None] * (upper - lower)
+        )
+    return result

@@ -1,0 +1,37 @@
+"""What the estimators return."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """One located source.
+
+    position: (3,) in metres. score: the method's objective there. sigma: (3,) standard deviations in
+    metres, zero for a known coordinate. reliable: None where it was not judged; ``reasons`` say why it is
+    False. blind: False if the transmitted waveform was used. gains: (L, 3) complex, for the direct,
+    surface and bottom ray, and waveform: (N,) spectrum of unit norm; they share one arbitrary phase.
+    """
+
+    position: NDArray[np.float64]
+    method: str
+    score: float
+    sigma: NDArray[np.float64] | None = None
+    reliable: bool | None = None
+    reasons: tuple[str, ...] = ()
+    blind: bool = True
+    notes: tuple[str, ...] = ()
+    gains: NDArray[np.complex128] | None = None
+    waveform: NDArray[np.complex128] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Heatmap:
+    """An objective on a grid. axes: x, y and z in metres, of length 1 where known. scores: (nx, ny, nz)."""
+
+    axes: tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]
+    scores: NDArray[np.floating]
+    method: str

@@ -1,0 +1,51 @@
+"""The three-ray model: direct, off the surface and off the bottom, always in that order."""
+
+import numpy as np
+
+from .inputs import Complexes, Floats
+from .scene import Scene
+
+# A point exactly on a receiver must not divide by zero.
+SHORTEST_RAY = 1e-9
+
+
+def mirrored_receivers(scene: Scene) -> Floats:
+    """(L, 3 rays, 3): each receiver and its images in the surface and the bottom."""
+    images = np.repeat(scene.receivers[:, None, :], 3, axis=1)
+    images[:, 1, 2] *= -1
+    images[:, 2, 2] = 2 * scene.depth - images[:, 2, 2]
+    return images
+
+
+def ray_lengths(scene: Scene, points: Floats) -> Floats:
+    """(..., 3) points -> (..., L, 3) metres."""
+    offsets = points[..., None, None, :] - mirrored_receivers(scene)
+    return np.sqrt(np.einsum("...i,...i->...", offsets, offsets))
+
+
+def ray_delays(scene: Scene, points: Floats) -> Floats:
+    """(..., 3) points -> (..., L, 3) seconds."""
+    return ray_lengths(scene, points) / scene.sound_speed
+
+
+def delay_gradients(scene: Scene, points: Floats) -> Floats:
+    """(..., 3) points -> (..., L, 3 rays, 3 axes): seconds of delay for each metre that the source moves."""
+    offsets = points[..., None, None, :] - mirrored_receivers(scene)
+    lengths = np.maximum(np.linalg.norm(offsets, axis=-1, keepdims=True), SHORTEST_RAY)
+    return offsets / (lengths * scene.sound_speed)
+
+
+def physical_gains(scene: Scene, points: Floats) -> Floats:
+    """(..., 3) points -> (..., L, 3): spherical spreading times the scene's reflection coefficients."""
+    coefficients = np.array([1.0, scene.reflection.surface, scene.reflection.bottom])
+    return coefficients / np.maximum(ray_lengths(scene, points), SHORTEST_RAY)
+
+
+def steering(delays: Floats, frequencies: Floats) -> Complexes:
+    """(...) delays -> (..., N) factors exp(-j w tau), with the sign of NumPy's FFT."""
+    return np.exp(-2j * np.pi * delays[..., None] * frequencies)
+
+
+def channel_responses(scene: Scene, source: Floats, frequencies: Floats, gains: np.ndarray) -> Complexes:
+    """(..., L, N) responses to (..., 3) sources with (..., L, 3) gains; times a waveform, spectra."""
+    return np.einsum("...r,...rn->...n", gains, steering(ray_delays(scene, source), frequencies))
