@@ -4,8 +4,11 @@ Public: the names in ``__all__`` here and in ``tanklab.analysis``, ``tanklab.ins
 ``tanklab.sim``. Every other module may change between releases.
 """
 
+import importlib as _importlib
 from pathlib import Path as _Path
+from typing import TYPE_CHECKING, Any
 
+from tanklab.errors import InputError, TanklabError
 from tanklab.version import __version__
 
 # In a checkout, analysis/, instruments/, sim/ and gui/ sit beside this folder, not in it.
@@ -13,4 +16,49 @@ _checkout = _Path(__file__).resolve().parent.parent
 if (_checkout / "pyproject.toml").is_file() and (_checkout / "analysis" / "scene.py").is_file():
     __path__.append(str(_checkout))
 
-__all__ = ["__version__"]
+if TYPE_CHECKING:
+    from tanklab.acquisition.experiment import plan_sweep, resume_run, run_sweep
+    from tanklab.config.bench import Bench, load_bench
+    from tanklab.config.scene import load_scene, save_scene
+    from tanklab.config.sweep import Sweep, load_sweep
+    from tanklab.locating import locate
+    from tanklab.store import Run, open_run
+
+# Imported on first use, so that `tanklab --help` stays quick.
+_MODULES = {
+    "acquisition.experiment": ["plan_sweep", "resume_run", "run_sweep"],
+    "config.bench": ["Bench", "load_bench"],
+    "config.scene": ["load_scene", "save_scene"],
+    "config.sweep": ["Sweep", "load_sweep"],
+    "locating": ["locate"],
+    "store": ["Run", "open_run"],
+}
+
+__all__ = [
+    "Bench",
+    "InputError",
+    "Run",
+    "Sweep",
+    "TanklabError",
+    "__version__",
+    "load_bench",
+    "load_scene",
+    "load_sweep",
+    "locate",
+    "open_run",
+    "plan_sweep",
+    "resume_run",
+    "run_sweep",
+    "save_scene",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(_importlib.import_module(f"tanklab.{module}"), name)
+    raise AttributeError(f"module 'tanklab' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

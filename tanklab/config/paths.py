@@ -1,0 +1,91 @@
+"""The [path] table: where the carriage stops, in order."""
+
+import math
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from tanklab.config.model import Model, key_error
+from tanklab.config.units import Length, Point, Span
+
+
+class PointList(Model):
+    kind: Literal["points"] = "points"
+    points: tuple[Point, ...] = Field(min_length=1)
+
+    def size(self) -> int:
+        return len(self.points)
+
+    def positions(self) -> NDArray[np.float64]:
+        return np.array(self.points)
+
+
+class Line(Model):
+    """``count`` evenly spaced stops, both ends included."""
+
+    kind: Literal["line"] = "line"
+    start: Point
+    stop: Point
+    count: int = Field(ge=2, strict=True)
+
+    def size(self) -> int:
+        return self.count
+
+    def positions(self) -> NDArray[np.float64]:
+        return np.linspace(self.start, self.stop, self.count)
+
+
+class _Serpentine(Model):
+    """Stops every ``step`` from each low end, never past the high end. x runs fastest, z slowest."""
+
+    x: Span
+    y: Span
+    z: Span
+    step: Length = Field(ge=1e-9)
+    z_step: Length | None = Field(None, ge=1e-9)
+
+    def _axes(self) -> list[tuple[float, float, int]]:
+        """Start, step and count of x, y and z."""
+        steps = (self.step, self.step, self.z_step or self.step)
+        return [
+            (low, step, math.floor(min((high - low) / step, 1e18) + 1e-6) + 1)
+            for (low, high), step in zip((self.x, self.y, self.z), steps, strict=True)
+        ]
+
+    def _require_ranges(self, wanted: int, cure: str) -> None:
+        if sum(low < high for low, high in (self.x, self.y, self.z)) != wanted:
+            raise key_error("kind", cure)
+
+    def size(self) -> int:
+        return math.prod(count for _, _, count in self._axes())
+
+    def positions(self) -> NDArray[np.float64]:
+        rest = np.arange(self.size())
+        columns = []
+        for start, step, count in self._axes():
+            rest, place = np.divmod(rest, count)
+            columns.append(start + step * np.where(rest % 2, count - 1 - place, place))
+        return np.column_stack(columns).round(12)
+
+
+class Plane(_Serpentine):
+    kind: Literal["plane"] = "plane"
+
+    @model_validator(mode="after")
+    def _flat(self) -> Self:
+        self._require_ranges(2, "a plane needs [low, high] for two of x, y and z, and a number for the third")
+        return self
+
+
+class Volume(_Serpentine):
+    kind: Literal["volume"] = "volume"
+
+    @model_validator(mode="after")
+    def _solid(self) -> Self:
+        self._require_ranges(3, 'a volume needs [low, high] for each of x, y and z; else use "plane"')
+        return self
+
+
+PathTable = Annotated[PointList | Line | Plane | Volume, Field(discriminator="kind")]
