@@ -37,13 +37,13 @@ def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, PurePath) else value
 
 
-def progress_display() -> Progress:
-    """Bars with the time left, on standard error."""
+def progress_display(time_left: str | None = None) -> Progress:
+    """Bars on standard error. ``time_left`` is a format that replaces rich's own estimate."""
     return Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),
         MofNCompleteColumn(),
-        TimeRemainingColumn(elapsed_when_finished=True),
+        TextColumn(time_left) if time_left else TimeRemainingColumn(elapsed_when_finished=True),
         console=err,
         redirect_stdout=False,
     )

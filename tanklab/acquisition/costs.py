@@ -1,0 +1,73 @@
+"""Estimates of a sweep's time and disk space."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tanklab.config.bench import Bench
+from tanklab.config.sweep import Sweep
+from tanklab.errors import TanklabError
+
+_SCOPE_RATE = 2e9
+_SCOPE_POINTS = 8_000_000
+_TRANSFER_RATE = 1e6  # bytes a second; no measured figure is published
+_SHOT_SECONDS = 0.1
+_Z_SPEED = 0.005  # the stock firmware's cap
+_RAMP_SECONDS = 0.1
+_FILE_OVERHEAD = 16_000
+_RESERVE = 20_000_000  # for the manifest, the log and the first results
+
+
+def raw_bytes(sweep: Sweep) -> int:
+    """Of one capture, at most: a scope with less memory gives fewer points."""
+    points = min(round(sweep.capture.duration * _SCOPE_RATE), _SCOPE_POINTS)
+    return points * len(sweep.channels) * sweep.averages
+
+
+def capture_bytes(sweep: Sweep) -> int:
+    records = 4 * round(sweep.capture.duration * sweep.capture.analysis_rate) * len(sweep.channels)
+    return _FILE_OVERHEAD + records + (raw_bytes(sweep) if sweep.capture.keep_raw else 0)
+
+
+def pass_seconds(sweep: Sweep, bench: Bench, points: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Seconds for each step of a pass, from the park position and back to it."""
+    legs = np.diff(np.vstack([bench.park, np.repeat(points, sweep.repeats, axis=0), bench.park]), axis=0)
+    lengths = np.linalg.norm(legs, axis=1)
+    moves = np.maximum(lengths / bench.stage.speed, np.abs(legs[:, 2]) / _Z_SPEED) + _RAMP_SECONDS * (
+        lengths > 0
+    )
+    transfer = raw_bytes(sweep) / sweep.averages / _TRANSFER_RATE
+    shots = sweep.averages * _SHOT_SECONDS + (sweep.averages - 1) * transfer
+    # The last transfer of a step overlaps the move to the next and its settling.
+    onward = moves + sweep.settle * (lengths > 0)
+    seconds = shots + np.maximum(transfer, onward[1:])
+    seconds[0] += onward[0]
+    return seconds
+
+
+def free_bytes(path: Path) -> int:
+    """On the disk that holds ``path``, or would."""
+    path = path.resolve()
+    return shutil.disk_usage(next(folder for folder in (path, *path.parents) if folder.exists())).free
+
+
+def require_disk_space(path: Path, needed: int) -> None:
+    free = free_bytes(path)
+    if free < needed + _RESERVE:
+        raise TanklabError(
+            f"The run needs {size_text(needed + _RESERVE)}; the disk of {path} has {size_text(free)} free. "
+            "Free some space, use another disk, or set capture.keep_raw = false in a new run."
+        )
+
+
+def size_text(size: float) -> str:
+    return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{size / 1e6:.1f} MB"
+
+
+def duration_text(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60} min"
+    return f"{minutes} min {rest} s" if minutes else f"{rest} s"

@@ -1,0 +1,47 @@
+"""What the operator is asked."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from tanklab.acquisition.plan import Plan
+from tanklab.config.bench import Bench
+from tanklab.config.sweep import DEFAULT_CONDITION
+from tanklab.config.units import millimetres
+
+
+@dataclass(frozen=True)
+class Prompt:
+    """A question for whoever stands at the bench. The output is off and the carriage still meanwhile."""
+
+    kind: Literal["position", "arrange"]
+    text: str
+
+
+# True to go on; False ends the run, which can be resumed.
+Operator = Callable[[Prompt], bool]
+
+
+def position_prompt(bench: Bench) -> Prompt:
+    return Prompt(
+        "position",
+        "The carriage does not know where it is. Look at the tank: is the tool at the park position, "
+        f"{millimetres(bench.park)} in x, y and depth? If it is not, say no and jog it there.",
+    )
+
+
+def arrangement_prompt(plan: Plan, index: int) -> Prompt | None:
+    """What to set up for the pass that holds step ``index``; None if the sweep asks for nothing."""
+    step, sweep = plan.steps[index], plan.sweep
+    deeds = []
+    if sweep.mode == "passes":
+        row = step.receivers[0]
+        deeds.append(f"put the receiver at position {row + 1}, {millimetres(sweep.receivers[row])}")
+    if sweep.conditions != (DEFAULT_CONDITION,):
+        deeds.append(f"set up the condition {step.condition!r}")
+    if not deeds:
+        return None
+    number = index // plan.pass_length + 1
+    return Prompt(
+        "arrange", f"Pass {number} of {plan.passes}: {' and '.join(deeds)}. Ready, with hands clear?"
+    )

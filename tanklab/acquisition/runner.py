@@ -1,0 +1,295 @@
+"""Taking a plan's missing captures."""
+
+import itertools
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tanklab.acquisition import events
+from tanklab.acquisition.archiving import Archive, TimeLeft
+from tanklab.acquisition.control import Control, Ended, on_interrupt
+from tanklab.acquisition.costs import require_disk_space
+from tanklab.acquisition.measuring import Measurer
+from tanklab.acquisition.plan import Plan
+from tanklab.acquisition.prompts import Operator, Prompt, arrangement_prompt, position_prompt
+from tanklab.acquisition.recording import Recording
+from tanklab.acquisition.session import BenchSession
+from tanklab.acquisition.travel import Travel
+from tanklab.errors import InputError, TanklabError
+from tanklab.instruments.errors import InstrumentError, PositionUnknownError
+from tanklab.store import Run, RunWriter, create_run, require_vacant
+
+_SAME_PLACE = 1e-4
+
+
+class Runner:
+    """One attempt at a run. ``run`` blocks; pause, resume, abort and stop may come from any thread.
+
+    ``out`` is a new run's folder, or the Run to continue. Without a ``session`` the runner connects to
+    the plan's bench for as long as it runs. Without an ``operator`` the bench must be simulated.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        out: str | Path | Run,
+        *,
+        session: BenchSession | None = None,
+        operator: Operator | None = None,
+        sweep_file: Path | None = None,
+    ) -> None:
+        if session is not None and session.bench != plan.bench:
+            raise InputError(
+                "The connected bench is not the one that the plan was checked for. Connect again."
+            )
+        if operator is None and not plan.bench.simulated:
+            raise InputError("A real bench needs someone to answer its prompts. Pass operator=.")
+        self.plan = plan
+        self.path = out.path if isinstance(out, Run) else Path(out)
+        self.state = "running"
+        self._existing = out if isinstance(out, Run) else None
+        self._session, self._operator, self._sweep_file = session, operator, sweep_file
+        self._control = Control()
+        self._broadcast = events.Broadcast()
+        self._writer: RunWriter | None = None
+        self._time_left: TimeLeft | None = None
+        self._interrupts = 0
+        self._warned: set[str] = set()
+
+    def subscribe(self, subscriber: events.Subscriber) -> None:
+        """Call before ``run``. The subscriber is called on a thread of its own."""
+        self._broadcast.subscribe(subscriber)
+
+    def pause(self) -> None:
+        """Wait after this capture, with the output off."""
+        self._control.paused = True
+
+    def resume(self) -> None:
+        self._control.paused = False
+
+    def abort(self) -> None:
+        """End after this shot: output off, and the carriage back at its park position."""
+        self._control.aborted = True
+
+    def stop(self) -> None:
+        """End now. A move is cut short, which leaves the position unknown."""
+        self._control.stopped = True
+        if self._session is not None:
+            self._session.halt()
+
+    def run(self) -> Run | None:
+        """The run, complete or interrupted; None if it was ended before there was one. Raises on failure."""
+        status, message = "failed", None
+        try:
+            with ExitStack() as stack:
+                status = self._attempt(stack)
+        except (Ended, KeyboardInterrupt):
+            status = "interrupted"
+        except Exception as error:
+            message = str(error)
+            if self._writer is not None:
+                error.add_note(f"Stored captures are kept. To continue: tanklab resume {self.path}")
+            raise
+        finally:
+            self._broadcast.publish(events.Finished(status, message))
+            self._broadcast.close()
+        return Run(self.path) if self._writer else None
+
+    def _attempt(self, stack: ExitStack) -> str:
+        missing = self._claim_folder(stack)
+        if not missing:
+            assert self._writer is not None
+            self._writer.begin()
+            self._writer.finish("complete")
+            return "complete"
+        self._session = session = self._session or stack.enter_context(BenchSession(self.plan.bench))
+        measurer = Measurer(session, self.plan.sweep, self.plan.waveform, self._notify, self._control.sleep)
+        with on_interrupt(self._interrupt):
+            instruments, trigger_delay = measurer.set_up()
+            self._reach_park(session)
+            self._writer = self._writer or stack.enter_context(self._new_run(trigger_delay))
+            return self._record_outcome(lambda: self._acquire(session, measurer, missing), instruments)
+
+    def _claim_folder(self, stack: ExitStack) -> list[int]:
+        """The steps to take. Whatever can be refused without the instruments is refused here."""
+        stored: list[int] = []
+        if self._existing is None:
+            require_vacant(self.path)
+        else:
+            self._writer = stack.enter_context(RunWriter(self.path))
+            stored = self._existing.stored()
+        missing = np.setdiff1d(np.arange(len(self.plan.steps)), stored).tolist()
+        if missing:
+            require_disk_space(self.path, len(missing) * self.plan.capture_bytes)
+        return missing
+
+    def _new_run(self, trigger_delay: float) -> RunWriter:
+        plan = self.plan
+        create_run(
+            self.path,
+            steps=plan.steps,
+            scene=plan.scene,
+            sweep=plan.sweep,
+            bench=plan.bench,
+            transmitted=plan.waveform._replace(start=trigger_delay),
+            about={"sweep_file": str(self._sweep_file.resolve()) if self._sweep_file else None},
+        )
+        return RunWriter(self.path)
+
+    def _record_outcome(self, acquire: Callable[[], None], instruments: dict[str, Any]) -> str:
+        assert self._writer is not None
+        self._writer.begin(instruments=instruments, simulated=self.plan.bench.simulated)
+        try:
+            acquire()
+        except (Ended, KeyboardInterrupt):
+            pass
+        except Exception as error:
+            if not (self._control.stopped and isinstance(error, InstrumentError)):  # the stop's own doing
+                self._writer.log(traceback.format_exc())
+                with suppress(OSError):  # on a full disk the run reads as interrupted instead
+                    self._writer.finish("failed", str(error))
+                raise
+        status = "complete" if len(Run(self.path).stored()) == len(self.plan.steps) else "interrupted"
+        self._writer.finish(status)
+        return status
+
+    def _acquire(self, session: BenchSession, measurer: Measurer, missing: list[int]) -> None:
+        assert self._writer is not None
+        plan, publish = self.plan, self._broadcast.publish
+        done = len(plan.steps) - len(missing)
+        self._time_left = TimeLeft(plan, missing, session.time_scale)
+        publish(events.Started(self.path, done, len(plan.steps), self._time_left.seconds))
+        with ExitStack() as ending:  # in reverse: output off, store what is queued, park
+            travel = Travel(session, plan, self._control, publish)
+            ending.callback(travel.close)
+            ending.callback(self._park_if_possible, travel)
+            archive = ending.enter_context(
+                closing(Archive(self._writer, plan, done, self._time_left, publish))
+            )
+            ending.callback(measurer.off)
+            ending.callback(self._set_state, "ending")
+            for _, group in itertools.groupby(missing, lambda index: index // plan.pass_length):
+                indices = list(group)
+                self._arrange(session, indices[0])
+                for index, following in itertools.zip_longest(indices, indices[1:]):
+                    self._wait_while_paused(measurer, travel, archive)
+                    travel.aim(index, following)
+                    recording = measurer.measure(travel)
+                    reported = travel.reported()
+                    self._inspect(index, recording, measurer.flat_channels, first=index == indices[0])
+                    archive.add(index, recording, reported)
+                if indices[-1] != missing[-1]:
+                    measurer.off()
+                    archive.flush()
+                    travel.park()
+
+    def _park_if_possible(self, travel: Travel) -> None:
+        """From the park position, the next attempt can go on without jogging."""
+        try:
+            if travel.can_move:
+                travel.park()
+        except InstrumentError as error:
+            self._notify(f"The carriage did not return to its park position: {error}")
+
+    def _reach_park(self, session: BenchSession) -> None:
+        park = self.plan.bench.park
+        if session.stage.position is not None:
+            with suppress(PositionUnknownError):
+                session.stage.confirm_position()
+        here = session.stage.position
+        if here is None:
+            self._ask(position_prompt(self.plan.bench))
+            session.establish(park)
+        elif np.linalg.norm(np.subtract(here, park)) > _SAME_PLACE:
+            self._control.checkpoint()
+            session.move_to(park, self.plan.workspace())
+        self._broadcast.publish(events.Moved(park))
+
+    def _arrange(self, session: BenchSession, index: int) -> None:
+        if prompt := arrangement_prompt(self.plan, index):
+            self._ask(prompt)
+        step = self.plan.steps[index]
+        session.arrange(self.plan.sweep, step.receivers, step.condition)
+
+    def _ask(self, prompt: Prompt) -> None:
+        self._control.checkpoint()
+        with self._waiting_for_operator("prompting"):
+            agreed = self._operator is None or self._operator(prompt)
+        if self._writer is not None:
+            self._writer.log(f"{prompt.text} {'Yes' if agreed else 'No'}.")
+        if not agreed:
+            raise Ended
+        self._control.checkpoint()
+
+    def _wait_while_paused(self, measurer: Measurer, travel: Travel, archive: Archive) -> None:
+        if self._control.paused:
+            measurer.off()
+            archive.flush()
+            travel.wait()
+            with self._waiting_for_operator("paused"):
+                while self._control.paused:
+                    self._control.sleep(0.02)
+
+    @contextmanager
+    def _waiting_for_operator(self, state: str) -> Iterator[None]:
+        start = time.monotonic()
+        self._set_state(state)
+        try:
+            yield
+        finally:
+            self._set_state("running")
+            if self._time_left is not None:
+                self._time_left.discount(time.monotonic() - start)
+
+    def _inspect(self, index: int, recording: Recording, flat_channels: list[int], first: bool) -> None:
+        for channel in flat_channels:
+            message = (
+                f"Scope channel {channel} is silent. Check its cable, the preamplifier and capture.range."
+            )
+            if first:  # later on, one quiet position should not end the night
+                raise TanklabError(message)
+            self._warn_once(index, message)
+        if recording.overloaded:
+            self._warn_once(index, "The amplifier overloaded. Lower its gain or the waveform's amplitude.")
+        elif any(recording.clipped):
+            self._warn_once(
+                index, 'The record is clipped. Set capture.range to "auto", or lower the amplitude.'
+            )
+
+    def _warn_once(self, index: int, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            self._notify(f"Capture {index}: {message}")
+        elif self._writer is not None:
+            self._writer.log(f"Capture {index}: {message}")
+
+    def _notify(self, message: str) -> None:
+        if self._writer is not None:
+            self._writer.log(message)
+        self._broadcast.publish(events.Notice(message))
+
+    def _set_state(self, state: str) -> None:
+        self.state = state
+        self._broadcast.publish(events.StateChanged(state))
+
+    def _interrupt(self) -> None:
+        self._interrupts += 1
+        self.abort()
+        if self.state == "prompting":
+            raise KeyboardInterrupt
+        if self._interrupts == 1:
+            self._broadcast.publish(
+                events.Notice("Ending after this shot. Press Ctrl-C again to stop at once.")
+            )
+        elif self._interrupts == 2:
+            self._control.stopped = True
+            # On another thread: this one may have been interrupted inside the stage's driver.
+            threading.Thread(target=self.stop, name="stop").start()
+            if self.state != "ending":  # never cut short turning the output off
+                raise KeyboardInterrupt
