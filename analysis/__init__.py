@@ -7,17 +7,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .bounds import UnidentifiableError, bound_map, confidence_region, crlb
     from .decimation import decimate, resample
     from .errors import AnalysisError
     from .estimates import Estimate, Heatmap
     from .methods import METHODS, estimate, score_map
+    from .placement import place_receivers
     from .scene import Reflection, Scene
 
 _NAMES_BY_MODULE = {
+    "bounds": ("UnidentifiableError", "bound_map", "confidence_region", "crlb"),
     "decimation": ("decimate", "resample"),
     "errors": ("AnalysisError",),
     "estimates": ("Estimate", "Heatmap"),
     "methods": ("METHODS", "estimate", "score_map"),
+    "placement": ("place_receivers",),
     "scene": ("Reflection", "Scene"),
 }
 
@@ -28,8 +32,13 @@ __all__ = [
     "Heatmap",
     "Reflection",
     "Scene",
+    "UnidentifiableError",
+    "bound_map",
+    "confidence_region",
+    "crlb",
     "decimate",
     "estimate",
+    "place_receivers",
     "resample",
     "score_map",
 ]

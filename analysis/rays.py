@@ -1,5 +1,7 @@
 """The three-ray model: direct, off the surface and off the bottom, always in that order."""
 
+from math import isqrt
+
 import numpy as np
 
 from .inputs import Complexes, Floats
@@ -43,9 +45,27 @@ def physical_gains(scene: Scene, points: Floats) -> Floats:
 
 def steering(delays: Floats, frequencies: Floats) -> Complexes:
     """(...) delays -> (..., N) factors exp(-j w tau), with the sign of NumPy's FFT."""
-    return np.exp(-2j * np.pi * delays[..., None] * frequencies)
+    phases = -2j * np.pi * delays[..., None]
+    count = len(frequencies)
+    spacing = (frequencies[-1] - frequencies[0]) / max(count - 1, 1)
+    unevenness = np.abs(frequencies - frequencies[0] - spacing * np.arange(count)).max()
+    if delays.size * count < 1000 or unevenness > 1e-15 * np.abs(frequencies).max():
+        return np.exp(phases * frequencies)
+    # For evenly spaced bins, a product of two short tables is several times faster.
+    run = isqrt(count - 1) + 1
+    factors = (
+        np.exp(phases * frequencies[::run])[..., None]
+        * np.exp(phases * spacing * np.arange(run))[..., None, :]
+    )
+    return factors.reshape(*delays.shape, -1)[..., :count]
 
 
 def channel_responses(scene: Scene, source: Floats, frequencies: Floats, gains: np.ndarray) -> Complexes:
     """(..., L, N) responses to (..., 3) sources with (..., L, 3) gains; times a waveform, spectra."""
     return np.einsum("...r,...rn->...n", gains, steering(ray_delays(scene, source), frequencies))
+
+
+def longest_lag(scene: Scene) -> float:
+    """Seconds that the delays of any two rays can differ by, wherever the source is."""
+    images = mirrored_receivers(scene).reshape(-1, 3)
+    return float(np.linalg.norm(images[:, None] - images, axis=-1).max()) / scene.sound_speed

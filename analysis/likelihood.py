@@ -1,0 +1,181 @@
+"""The exact likelihood: least squares over position and gains, with the waveform eliminated bin by bin."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .definitions import sbl_blocks
+from .information import information_matrix, position_covariance, position_derivatives
+from .inputs import Complexes, Floats, unit_scaled
+from .rays import delay_gradients, ray_delays, steering
+from .scene import Scene
+
+_ALTERNATIONS = 3
+_MOST_STEPS = 60
+_VALUES_PER_PIECE = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The model fitted at one position: ``spectra`` is about ``waveform * channel_responses(gains)``.
+
+    residual: the share of the spectra's energy that is left. snr: the fitted signal's power over the
+    residual's, for one bin of one receiver.
+    """
+
+    position: Floats
+    gains: Complexes
+    waveform: Complexes
+    residual: float
+    snr: float
+
+
+class Likelihood:
+    """As an objective, the energy that the best gains and waveform explain at each of (P, 3) points."""
+
+    def __init__(self, spectra: Complexes, frequencies: Floats, scene: Scene) -> None:
+        scaled, largest = unit_scaled(spectra)
+        norm = float(np.linalg.norm(scaled)) or 1.0
+        self._spectra, self._norm = scaled / norm, largest * norm
+        # Without the carrier, which the gains absorb, the cost is far smoother in position.
+        self._carrier = float(frequencies.mean())
+        self._frequencies, self._scene = frequencies - self._carrier, scene
+
+    def __call__(self, points: Floats) -> Floats:
+        explained = np.zeros(len(points))
+        size = max(1, _VALUES_PER_PIECE // (3 * self._spectra.size))
+        for start in range(0, len(points) if self._spectra.any() else 0, size):
+            explained[start : start + size] = [
+                self.explained(fit) for fit in self.fit(points[start : start + size])
+            ]
+        return explained
+
+    def fit(self, starts: Floats, bounds: Floats | None = None) -> list[Fit]:
+        """A fit from each of (K, 3) starts, by Levenberg-Marquardt. Without ``bounds`` they do not move."""
+        positions = np.array(starts, float)
+        low, high = (
+            (positions.copy(),) * 2 if bounds is None else np.tile(bounds.T[:, None], (1, len(starts), 1))
+        )
+        rays = self._rays(positions)
+        gains = self._first_gains(positions, rays)
+        waveforms, errors, costs = self._match(rays, gains)
+        damping = np.full(len(positions), 1e-3)
+        active = np.arange(len(positions))
+        for _ in range(_MOST_STEPS):
+            here = positions[active]
+            matrix, slope = self._normal_equations(
+                here, rays[active], gains[active], waveforms[active], errors[active]
+            )
+            held = ((here <= low[active]) & (slope[:, :3] <= 0)) | (
+                (here >= high[active]) & (slope[:, :3] >= 0)
+            )
+            step = _damped_step(matrix, slope, held, damping[active])
+            moved = np.clip(here + step[:, :3], low[active], high[active])
+            real, imaginary = step[:, 3:].reshape(len(active), 2, -1, 3).swapaxes(0, 1)
+            new_gains = gains[active] + real + 1j * imaginary
+            new_rays = rays[active] if bounds is None else self._rays(moved)
+            trial = (moved, new_rays, new_gains, *self._match(new_rays, new_gains))
+            # A step of a hundredth of a standard deviation is not worth another round.
+            worth = 1e-4 * costs[active] / self._spectra.size + 1e-18
+            promising = (step * slope).sum(axis=1) > worth
+            better = trial[-1] < costs[active]
+            for state, new in zip((positions, rays, gains, waveforms, errors, costs), trial, strict=True):
+                state[active[better]] = new[better]
+            damping[active] = np.maximum(damping[active] * np.where(better, 0.1, 30), 1e-10)
+            active = active[promising]
+            if not len(active):
+                break
+        return [self._as_fit(*values) for values in zip(positions, gains, waveforms, costs, strict=True)]
+
+    def explained(self, fit: Fit) -> float:
+        return (1 - fit.residual) * self._norm * self._norm
+
+    def sigma(self, fit: Fit, free: np.ndarray) -> Floats:
+        """(3,) metres for the ``free`` axes, taking the residual as white noise; infinite if unidentifiable.
+
+        If the position is not the likelihood's own best, the way from there counts as error too.
+        """
+        if not free.any():
+            return np.zeros(3)
+        frequencies, gains = self._frequencies + self._carrier, fit.gains / self._norm
+        rays = steering(ray_delays(self._scene, fit.position), frequencies) * fit.waveform
+        gradients = delay_gradients(self._scene, fit.position)
+        unit, _ = position_covariance(rays, gains, gradients, frequencies, free, flat=False)
+        if not np.isfinite(unit).all():
+            return np.where(free, np.inf, 0.0)
+        errors = self._spectra - (gains[:, None] @ rays)[:, 0]
+        slope = 2 * (
+            position_derivatives(rays, gains, gradients, self._frequencies) @ errors.conj()[..., None]
+        )
+        # The fitted waveform holds one receiver's worth of noise, which carries no information.
+        inflation = (1 + 1 / (len(self._spectra) * max(fit.snr, 1e-3))) ** 2
+        variance = np.diag(unit) * max(fit.residual, 1e-30) / self._freedom() * inflation
+        return np.sqrt(variance + (unit @ slope.real.sum(axis=(0, 2))) ** 2)
+
+    def _freedom(self) -> int:
+        receivers, bins = self._spectra.shape
+        return max(1, (receivers - 1) * bins - 3 * receivers)
+
+    def _rays(self, positions: Floats) -> Complexes:
+        return steering(ray_delays(self._scene, positions), self._frequencies)
+
+    def _match(self, rays: Complexes, gains: Complexes) -> tuple[Complexes, Complexes, Floats]:
+        """The best (K, N) waveforms for these gains, the (K, L, N) errors left, and their (K,) energy."""
+        responses = (gains[..., None, :] @ rays)[..., 0, :]
+        energy = np.maximum((responses.real**2 + responses.imag**2).sum(axis=1), 1e-200)
+        waveforms = (responses.conj() * self._spectra).sum(axis=1) / energy
+        errors = self._spectra - responses * waveforms[:, None]
+        return waveforms, errors, (errors.real**2 + errors.imag**2).sum(axis=(1, 2))
+
+    def _first_gains(self, positions: Floats, rays: Complexes) -> Complexes:
+        """The phases of SBL's waveform, then a few rounds of alternating least squares."""
+        levels = np.linalg.norm(self._spectra, axis=0)
+        blocks = sbl_blocks(softly_whitened(self._spectra), self._frequencies, self._scene, positions, 1e-2)
+        top = np.linalg.eigh(blocks.conj() @ blocks.swapaxes(1, 2))[1][:, None, :, -1]
+        waveforms = levels * np.exp(-1j * np.angle((top @ blocks)[:, 0]))
+        for _ in range(_ALTERNATIONS):
+            arrivals = rays * waveforms[:, None, None]
+            gram = arrivals.conj() @ arrivals.swapaxes(-1, -2)
+            gram += (1e-6 * gram[..., :1, :1] + 1e-200) * np.eye(3)
+            gains = np.linalg.solve(gram, arrivals.conj() @ self._spectra[..., None])[..., 0]
+            waveforms = self._match(rays, gains)[0]
+        return gains
+
+    def _normal_equations(
+        self, positions: Floats, rays: Complexes, gains: Complexes, waveforms: Complexes, errors: Complexes
+    ) -> tuple[Floats, Floats]:
+        by_gain = rays * waveforms[:, None, None]
+        gradients = delay_gradients(self._scene, positions)
+        by_position = position_derivatives(by_gain, gains, gradients, self._frequencies)
+        matrix = information_matrix(self._spectra - errors, by_position, by_gain, flat=False)
+        conjugates = errors.conj()[..., None]
+        along_gains = (by_gain @ conjugates).reshape(len(positions), -1)
+        along_position = (by_position @ conjugates)[..., 0].sum(axis=1)
+        return matrix, 2 * np.hstack([along_position.real, along_gains.real, -along_gains.imag])
+
+    def _as_fit(self, position: Floats, gains: Complexes, waveform: Complexes, residual: float) -> Fit:
+        gains = gains * np.exp(2j * np.pi * self._carrier * ray_delays(self._scene, position))
+        factor = np.linalg.norm(waveform) * np.exp(-1j * np.angle(gains.flat[np.abs(gains).argmax()]))
+        noise = max(residual, 1e-30) / self._freedom() * self._spectra.size
+        return Fit(position, gains * factor * self._norm, waveform / factor, float(residual), 1 / noise - 1)
+
+
+def softly_whitened(spectra: Complexes) -> Complexes:
+    """Each bin divided by its norm across receivers, with a floor that keeps empty bins weak."""
+    scaled = unit_scaled(spectra)[0]
+    energy = (np.abs(scaled) ** 2).sum(axis=0)
+    return scaled / np.sqrt(energy + SOFT * energy.mean() + 1e-200)
+
+
+SOFT = 0.3
+
+
+def _damped_step(matrix: Floats, slope: Floats, held: np.ndarray, damping: Floats) -> Floats:
+    """Solve the damped normal equations, leaving the (K, 3) ``held`` coordinates where they are."""
+    diagonal = np.einsum("kii->ki", matrix)
+    # One scale for all coordinates and one for all gains: a weak ray must not earn a huge step.
+    scale = np.empty_like(slope)
+    scale[:, :3] = ~held / np.sqrt(np.maximum(diagonal[:, :3].mean(axis=1, keepdims=True), 1e-200))
+    scale[:, 3:] = 1 / np.sqrt(np.maximum(diagonal[:, 3:].mean(axis=1, keepdims=True), 1e-200))
+    scaled = matrix * scale[:, None] * scale[:, :, None] + damping[:, None, None] * np.eye(slope.shape[1])
+    return scale * np.linalg.solve(scaled, (slope * scale)[..., None])[..., 0]

@@ -1,0 +1,164 @@
+"""The compiled SBL objective. ``definitions.sbl_scores`` says what it computes.
+
+Each entry of the 3 L x 3 L Gram matrix is a correlation at the difference of two ray delays, read from a
+table. Table 0 is the band's own kernel; the pairs (0, 0), (1, 0), (1, 1), (2, 0) and so on follow.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .eigenvalue_kernel import largest_eigenvalue
+from .lanes import (
+    WIDTH,
+    choose,
+    conj,
+    helper,
+    imaginary,
+    join,
+    kernel,
+    larger,
+    load,
+    load_real,
+    look_up,
+    power,
+    real,
+    root,
+    store,
+    to_ticks,
+)
+
+INEXACT = -1.0
+"""The score of a point that single precision cannot be trusted with."""
+
+_DROPPED = 1e12
+
+
+@kernel
+def sbl_kernel(
+    coordinates: Any,
+    scores: Any,
+    images: Any,
+    tables: Any,
+    bits: int,
+    limits: Any,
+    ticks: Any,
+    floors: Any,
+    factors: Any,
+    matrix: Any,
+    vectors: Any,
+    tridiagonal: Any,
+) -> None:
+    """Fill ``scores``. The arguments from ``ticks`` on are room to work in; see ``SblObjective``."""
+    receivers = len(images)
+    for start in range(0, len(scores), WIDTH):
+        _place_rays(coordinates, start, images, limits, ticks, floors)
+        magnification = _factor_rays(tables, bits, ticks, floors, factors, receivers)
+        _fill_matrix(tables, bits, ticks, factors, matrix, receivers)
+        value = larger(largest_eigenvalue(matrix, 3 * receivers, vectors, tridiagonal), 0.0)
+        store(floors, 0, choose(magnification, limits[5], value, INEXACT))
+        for lane in range(WIDTH):
+            scores[start + lane] = floors[0, lane]
+
+
+@helper
+def _place_rays(coordinates: Any, start: int, images: Any, limits: Any, ticks: Any, floors: Any) -> None:
+    """Each receiver's three delays in order of arrival, and the floors for the second and third pivot.
+
+    Two close rays span nearly the same plane whatever their distance, so they are moved apart to where
+    single precision can tell them apart. If they truly coincide, the later one is dropped.
+    """
+    ticks_per_metre, coincident, fading, close, floor = limits[0], limits[1], limits[2], limits[3], limits[4]
+    for receiver in range(len(images)):
+        x, y, z = images[receiver, 0], images[receiver, 1], images[receiver, 2]
+        in_surface, in_bottom = images[receiver, 3], images[receiver, 4]
+        for lane in range(WIDTH):
+            point = np.uint64(start + lane)
+            across = (coordinates[0, point] - x) ** 2 + (coordinates[1, point] - y) ** 2
+            direct = np.sqrt(across + (coordinates[2, point] - z) ** 2)
+            surface = np.sqrt(across + (coordinates[2, point] - in_surface) ** 2)
+            bottom = np.sqrt(across + (coordinates[2, point] - in_bottom) ** 2)
+            early, late = min(surface, bottom), max(surface, bottom)
+            first, second, third = min(direct, early), min(max(direct, early), late), max(direct, late)
+
+            gap, next_gap = second - first, third - second
+            push = (close - gap) / 2 if (gap >= fading) & (gap < close) else 0.0
+            next_push = (close - next_gap) / 2 if (next_gap >= fading) & (next_gap < close) else 0.0
+            ticks[3 * receiver, lane] = to_ticks((first - push) * ticks_per_metre)
+            ticks[3 * receiver + 1, lane] = to_ticks((second + push - next_push) * ticks_per_metre)
+            ticks[3 * receiver + 2, lane] = to_ticks((third + next_push) * ticks_per_metre)
+            floors[2 * receiver, lane] = _DROPPED if gap < coincident else floor
+            floors[2 * receiver + 1, lane] = _DROPPED if next_gap < coincident else floor
+
+
+@helper
+def _factor_rays(tables: Any, bits: int, ticks: Any, floors: Any, factors: Any, receivers: int) -> Any:
+    """The Cholesky factor of each receiver's D^H D; returns how much its inverse can magnify rounding."""
+    worst = load_real(floors, 0) * 0.0
+    for receiver in range(receivers):
+        ray = 3 * receiver
+        l10 = look_up(tables, 0, bits, ticks, ray + 1, ray)
+        l20 = look_up(tables, 0, bits, ticks, ray + 2, ray)
+        inverse1 = 1.0 / root(larger(1.0 - power(l10), load_real(floors, 2 * receiver)))
+        l21 = (look_up(tables, 0, bits, ticks, ray + 2, ray + 1) - l20 * conj(l10)) * inverse1
+        inverse2 = 1.0 / root(larger(1.0 - power(l20) - power(l21), load_real(floors, 2 * receiver + 1)))
+        store(factors, 4 * receiver, l10)
+        store(factors, 4 * receiver + 1, l20)
+        store(factors, 4 * receiver + 2, l21)
+        store(factors, 4 * receiver + 3, join(inverse1, inverse2))
+        through = l21 * inverse1
+        third = (1.0 + power(through) + power(l20 - through * l10)) * inverse2 * inverse2
+        worst = larger(worst, larger(2.0 * inverse1 * inverse1, third))
+    return worst
+
+
+@helper
+def _fill_matrix(tables: Any, bits: int, ticks: Any, factors: Any, matrix: Any, receivers: int) -> None:
+    """Look up each 3 x 3 block of one triangle, and divide it on both sides by the Cholesky factors."""
+    table = 1
+    for receiver in range(receivers):
+        ray = 3 * receiver
+        rows = (ray * (ray + 1) // 2, (ray + 1) * (ray + 2) // 2, (ray + 2) * (ray + 3) // 2)
+        for other in range(receiver):
+            for i in range(3):
+                for j in range(3):
+                    value = look_up(tables, table, bits, ticks, ray + i, 3 * other + j)
+                    store(matrix, rows[i] + 3 * other + j, value)
+            for i in range(3):
+                at = rows[i] + 3 * other
+                a = conj(load(matrix, at))
+                b, c = _divided(factors, other, a, conj(load(matrix, at + 1)), conj(load(matrix, at + 2)))
+                store(matrix, at + 1, conj(b))
+                store(matrix, at + 2, conj(c))
+            for j in range(3 * other, 3 * other + 3):
+                a = load(matrix, rows[0] + j)
+                b, c = _divided(factors, receiver, a, load(matrix, rows[1] + j), load(matrix, rows[2] + j))
+                store(matrix, rows[1] + j, b)
+                store(matrix, rows[2] + j, c)
+            table += 1
+
+        m00 = look_up(tables, table, bits, ticks, ray, ray)
+        m10 = look_up(tables, table, bits, ticks, ray + 1, ray)
+        m20 = look_up(tables, table, bits, ticks, ray + 2, ray)
+        m21 = look_up(tables, table, bits, ticks, ray + 2, ray + 1)
+        h10, h20 = _divided(factors, receiver, m00, m10, m20)
+        h11, h21 = _divided(factors, receiver, conj(m10), m00, m21)
+        h12, h22 = _divided(factors, receiver, conj(m20), conj(m21), m00)
+        w11, w21 = _divided(factors, receiver, conj(h10), conj(h11), conj(h12))
+        _, w22 = _divided(factors, receiver, conj(h20), conj(h21), conj(h22))
+        store(matrix, rows[0] + ray, m00)
+        store(matrix, rows[1] + ray, h10)
+        store(matrix, rows[1] + ray + 1, w11)
+        store(matrix, rows[2] + ray, h20)
+        store(matrix, rows[2] + ray + 1, w21)
+        store(matrix, rows[2] + ray + 2, w22)
+        table += 1
+
+
+@helper
+def _divided(factors: Any, receiver: int, a: Any, b: Any, c: Any) -> Any:
+    """Forward substitution of (a, b, c) by a receiver's Cholesky factor, which leaves a as it is."""
+    inverses = load(factors, 4 * receiver + 3)
+    b = (b - load(factors, 4 * receiver) * a) * real(inverses)
+    c = c - load(factors, 4 * receiver + 1) * a - load(factors, 4 * receiver + 2) * b
+    return b, c * imaginary(inverses)
