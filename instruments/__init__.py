@@ -1,0 +1,40 @@
+"""Drivers for the bench's instruments, and the protocols that another driver must follow.
+
+Each driver connects when it is constructed and is a context manager. Wire traffic is logged to
+"tanklab.wire" at DEBUG level.
+"""
+
+from .carriage_frame import CarriageFrame
+from .dso5034a import DSO5034A
+from .ender5 import Ender5
+from .errors import (
+    InstrumentError,
+    LinkError,
+    MotionError,
+    NoTriggerError,
+    PositionUnknownError,
+    SettingError,
+)
+from .protocols import Amplifier, Generator, Scope, ScopeSetup, Stage, Trace
+from .sdg2042x import SDG2042X
+from .sim900 import SIM900
+
+__all__ = [
+    "DSO5034A",
+    "SDG2042X",
+    "SIM900",
+    "Amplifier",
+    "CarriageFrame",
+    "Ender5",
+    "Generator",
+    "InstrumentError",
+    "LinkError",
+    "MotionError",
+    "NoTriggerError",
+    "PositionUnknownError",
+    "Scope",
+    "ScopeSetup",
+    "SettingError",
+    "Stage",
+    "Trace",
+]
