@@ -4,18 +4,16 @@ import numpy as np
 
 from .correlation_tables import correlation_tables
 from .definitions import COINCIDENT, sbl_scores
-from .eigenvalue_kernel import MOST_LANCZOS_STEPS
 from .errors import AnalysisError
 from .inputs import Complexes, Floats, unit_scaled
-from .lanes import WIDTH, storage
 from .rays import longest_lag, mirrored_receivers
-from .sbl_kernel import INEXACT, sbl_kernel
+from .sbl_kernel import INEXACT, Limits, Room, sbl_kernel
 from .scene import Scene
 from .threads import score_in_threads
 
 # The pivot of two rays is the square of their RMS phase difference across the band.
 _CLOSE_PIVOT = 2e-3
-_MOST_MAGNIFICATION = 2500
+_MOST_MAGNIFICATION = 1600
 
 
 class SblObjective:
@@ -39,14 +37,15 @@ class SblObjective:
         if self._tables is None:
             return
         self._images = np.hstack([scene.receivers[:, :2], mirrored_receivers(scene)[:, :, 2]])
-        pivots = [floor * 1e-4, floor, _CLOSE_PIVOT] if floor < _CLOSE_PIVOT else [0.0, 0.0, 0.0]
-        self._limits = np.array(
-            [
-                self._tables.ticks_per_second / scene.sound_speed,
-                *np.sqrt(pivots) * scene.sound_speed / (2 * np.pi * np.std(frequencies)),
-                max(floor, 1e-6),
-                _MOST_MAGNIFICATION * min(1.0, self._tables.oversampling / 16) ** 4,
-            ]
+        pivots = [floor * 1e-4, floor * 10, _CLOSE_PIVOT] if floor < _CLOSE_PIVOT else [0.0, 0.0, 0.0]
+        coincident, fading, close = np.sqrt(pivots) * scene.sound_speed / (2 * np.pi * np.std(frequencies))
+        self._limits = Limits(
+            ticks_per_metre=self._tables.ticks_per_second / scene.sound_speed,
+            coincident_gap=coincident,
+            fading_gap=fading,
+            close_gap=close,
+            least_pivot=max(float(floor), 1e-6),
+            most_magnification=_MOST_MAGNIFICATION * min(1.0, self._tables.oversampling / 16) ** 4,
         )
 
     def __call__(self, points: Floats) -> Floats:
@@ -63,22 +62,9 @@ class SblObjective:
         return sbl_scores(self._spectra, self._frequencies, self._scene, points, self._floor)
 
     def _work(self, coordinates: Floats, scores: Floats) -> None:
-        assert self._tables is not None
-        receivers, rays = len(self._spectra), 3 * len(self._spectra)
-        sbl_kernel(
-            coordinates,
-            scores,
-            self._images,
-            self._tables.coefficients,
-            self._tables.bits,
-            self._limits,
-            np.empty((rays, WIDTH), np.int32),
-            storage(2 * receivers, parts=1),
-            storage(4 * receivers),
-            storage(rays * (rays + 1) // 2),
-            storage(3 * rays),
-            storage(2 * MOST_LANCZOS_STEPS, parts=1),
-        )
+        tables, room = self._tables, Room.for_receivers(len(self._spectra))
+        assert tables is not None
+        sbl_kernel(coordinates, scores, self._images, tables.coefficients, tables.bits, self._limits, room)
         inexact = scores == INEXACT
         if inexact.any():
             scores[inexact] = self._by_definition(coordinates.T[inexact])

@@ -4,11 +4,11 @@ Each entry of the 3 L x 3 L Gram matrix is a correlation at the difference of tw
 table. Table 0 is the band's own kernel; the pairs (0, 0), (1, 0), (1, 1), (2, 0) and so on follow.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .eigenvalue_kernel import largest_eigenvalue
+from .eigenvalue_kernel import MOST_LANCZOS_STEPS, largest_eigenvalue
 from .lanes import (
     WIDTH,
     choose,
@@ -24,6 +24,7 @@ from .lanes import (
     power,
     real,
     root,
+    storage,
     store,
     to_ticks,
 )
@@ -34,41 +35,63 @@ INEXACT = -1.0
 _DROPPED = 1e12
 
 
+class Limits(NamedTuple):
+    """Gaps are differences in length between two rays to one receiver, in metres."""
+
+    ticks_per_metre: float
+    coincident_gap: float  # below it, the later ray is dropped
+    fading_gap: float  # from here up to the close gap, two rays are moved apart
+    close_gap: float
+    least_pivot: float
+    most_magnification: float
+
+
+class Room(NamedTuple):
+    """One thread's working memory."""
+
+    ticks: Any
+    floors: Any
+    factors: Any
+    matrix: Any
+    vectors: Any
+    tridiagonal: Any
+
+    @classmethod
+    def for_receivers(cls, count: int) -> "Room":
+        rays = 3 * count
+        return cls(
+            ticks=np.empty((rays, WIDTH), np.int32),
+            floors=storage(2 * count, parts=1),
+            factors=storage(4 * count),
+            matrix=storage(rays * (rays + 1) // 2),
+            vectors=storage(3 * rays),
+            tridiagonal=storage(2 * MOST_LANCZOS_STEPS, parts=1),
+        )
+
+
 @kernel
-def sbl_kernel(
-    coordinates: Any,
-    scores: Any,
-    images: Any,
-    tables: Any,
-    bits: int,
-    limits: Any,
-    ticks: Any,
-    floors: Any,
-    factors: Any,
-    matrix: Any,
-    vectors: Any,
-    tridiagonal: Any,
-) -> None:
-    """Fill ``scores``. The arguments from ``ticks`` on are room to work in; see ``SblObjective``."""
+def sbl_kernel(coordinates: Any, scores: Any, images: Any, tables: Any, bits: int, limits: Limits, room: Room) -> None:
+    """Fill ``scores``. images: (L, 5), a receiver's x, y and z, and the z of its two mirror images."""
+    ticks, floors, factors, matrix, vectors, tridiagonal = room
     receivers = len(images)
     for start in range(0, len(scores), WIDTH):
         _place_rays(coordinates, start, images, limits, ticks, floors)
         magnification = _factor_rays(tables, bits, ticks, floors, factors, receivers)
         _fill_matrix(tables, bits, ticks, factors, matrix, receivers)
         value = larger(largest_eigenvalue(matrix, 3 * receivers, vectors, tridiagonal), 0.0)
-        store(floors, 0, choose(magnification, limits[5], value, INEXACT))
+        store(floors, 0, choose(magnification, limits.most_magnification, value, INEXACT))
         for lane in range(WIDTH):
             scores[start + lane] = floors[0, lane]
 
 
 @helper
-def _place_rays(coordinates: Any, start: int, images: Any, limits: Any, ticks: Any, floors: Any) -> None:
+def _place_rays(coordinates: Any, start: int, images: Any, limits: Limits, ticks: Any, floors: Any) -> None:
     """Each receiver's three delays in order of arrival, and the floors for the second and third pivot.
 
     Two close rays span nearly the same plane whatever their distance, so they are moved apart to where
     single precision can tell them apart. If they truly coincide, the later one is dropped.
     """
-    ticks_per_metre, coincident, fading, close, floor = limits[0], limits[1], limits[2], limits[3], limits[4]
+    ticks_per_metre, coincident, fading, close, floor, _ = limits
     for receiver in range(len(images)):
         x, y, z = images[receiver, 0], images[receiver, 1], images[receiver, 2]
         in_surface, in_bottom = images[receiver, 3], images[receiver, 4]
@@ -84,6 +107,7 @@ def _place_rays(coordinates: Any, start: int, images: Any, limits: Any, ticks: A
             gap, next_gap = second - first, third - second
             push = (close - gap) / 2 if (gap >= fading) & (gap < close) else 0.0
             next_push = (close - next_gap) / 2 if (next_gap >= fading) & (next_gap < close) else 0.0
+            first -= next_push if gap < coincident else 0.0
             ticks[3 * receiver, lane] = to_ticks((first - push) * ticks_per_metre)
             ticks[3 * receiver + 1, lane] = to_ticks((second + push - next_push) * ticks_per_metre)
             ticks[3 * receiver + 2, lane] = to_ticks((third + next_push) * ticks_per_metre)
