@@ -1,0 +1,8 @@
+"""Waveform files from scopes, LabVIEW, MATLAB, NumPy and recorders. See docs/files.md."""
+
+from tanklab.readers.formats import SUFFIXES, read_file
+from tanklab.readers.options import ReadOptions
+from tanklab.readers.recording import Channel, Recording
+from tanklab.readers.time_base import Records, read_records
+
+__all__ = ["SUFFIXES", "Channel", "ReadOptions", "Recording", "Records", "read_file", "read_records"]

@@ -1,0 +1,251 @@
+"""Finding the samples, their axes and their timing among the variables of a MATLAB or NumPy file."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tanklab.errors import InputError
+from tanklab.readers.labels import is_time_name, seconds_in, split_unit
+from tanklab.readers.options import ReadOptions, split_list
+from tanklab.readers.recording import (
+    Channel,
+    Recording,
+    as_floats,
+    at_full_scale,
+    check_size,
+    listed,
+    with_overrange_clipped,
+)
+from tanklab.readers.time_column import is_even, time_grid
+
+Index = tuple[int | slice, ...]
+
+# Names in lower case, without underscores.
+_RATES = ("samplerate", "samplingrate", "samplingfrequency", "samplefrequency", "samplingfreq", "fs", "sr")
+_RATES += ("sampleratehz", "samplingratehz", "fshz", "srate", "rate")
+_STEPS = ("dt", "tinterval", "sampleinterval", "samplinginterval", "xinc", "xincrement", "deltat")
+_STARTS = ("t0", "tstart", "xorg", "xorigin")
+_CHANNEL_VARIABLE = re.compile(r"(?:c|ch|chan|channel)_?\d+(?:[._](?:data|y|v))?", re.IGNORECASE)
+_MOST_LIKELY_CHANNELS = 64
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A numeric array that is read only when asked for. ``shape`` is as its author saw it."""
+
+    shape: tuple[int, ...]
+    load: Callable[[Index], NDArray[Any]]
+
+    @classmethod
+    def of(cls, values: NDArray[Any]) -> "Variable":
+        return cls(values.shape, values.__getitem__)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def length(self) -> int:
+        return max(self.shape, default=1)
+
+    def flat(self) -> NDArray[Any]:
+        return np.asarray(self.load((slice(None),) * len(self.shape))).ravel()
+
+
+def add_channels(recording: Recording, variables: Mapping[str, Variable], options: ReadOptions) -> None:
+    """Fields of structures have dotted names."""
+    variables = {name: variable for name, variable in variables.items() if variable.size}
+    requests = split_list(options.variable) if options.variable else _likely_samples(recording, variables)
+    for request in requests:
+        recording.channels += _channels(recording, variables, request, options)
+        check_size(recording.path, sum(channel.samples.size for channel in recording.channels))
+
+
+def clear_time_axis(shape: tuple[int, ...]) -> int | None:
+    """The longest axis, if no other could as well be time."""
+    *others, longest = sorted(shape)
+    second = max(others, default=1)
+    clear = second == 1 or (second <= _MOST_LIKELY_CHANNELS and longest >= 4 * second)
+    return shape.index(longest) if clear else None
+
+
+def _likely_samples(recording: Recording, variables: Mapping[str, Variable]) -> list[str]:
+    arrays = {name: v for name, v in variables.items() if v.size > 1 and not _is_time(name, v)}
+    if not arrays:
+        raise InputError(
+            f"{recording.path} holds no array of samples. Save them as a numeric matrix; cell arrays, "
+            "tables and objects are not read."
+        )
+    longest = max(variable.length for variable in arrays.values())
+    names = [name for name, variable in arrays.items() if variable.length * 8 > longest]
+    is_picoscope = "Tinterval" in variables and all(re.fullmatch("[A-H]", name) for name in names)
+    if len(names) > 1 and not is_picoscope and not all(map(_CHANNEL_VARIABLE.fullmatch, names)):
+        raise InputError(
+            f"{recording.path} holds several arrays: {_inventory(arrays)}. Choose with --variable, as in "
+            f'--variable "{names[0]}".'
+        )
+    return sorted(names, key=lambda name: (len(name), name))
+
+
+def _inventory(variables: Mapping[str, Variable]) -> str:
+    return listed(f"{name} ({' x '.join(map(str, v.shape or (1,)))})" for name, v in variables.items())
+
+
+def _is_time(name: str, variable: Variable) -> bool:
+    stem = split_unit(name.rpartition(".")[2])[0]
+    named = is_time_name(stem) or stem.lower().endswith("_time")
+    return named and variable.size == variable.length > 1
+
+
+def _channels(
+    recording: Recording, variables: Mapping[str, Variable], request: str, options: ReadOptions
+) -> list[Channel]:
+    name, index = _parse_request(recording, variables, request)
+    variable = variables[name]
+    shape = tuple(n if isinstance(i, slice) else 1 for n, i in zip(variable.shape, index, strict=True))
+    beside = _neighbours(variables, name)
+    clocks = {key: v for key, v in beside.items() if _is_time(key, v) and v.size in shape}
+    time_axis = _time_axis(recording, name, shape, [v.size for v in clocks.values()], options.time_axis)
+    *positions, channel_axis = [a for a, n in enumerate(shape) if n > 1 and a != time_axis] or [None]
+    index = tuple(
+        i if a in (time_axis, channel_axis) or isinstance(i, int) else 0 for a, i in enumerate(index)
+    )
+    if positions:
+        recording.unsettled.append(
+            f"{_inventory({name: variable})} holds many records. Choose one with --variable, as in "
+            f'--variable "{_label(recording, name, index)}".'
+        )
+    count = 1 if channel_axis is None else shape[channel_axis]
+    check_size(recording.path, count * shape[time_axis], count)
+    values = np.asarray(variable.load(index))
+    rows = values.T if channel_axis is not None and channel_axis > time_axis else np.atleast_2d(values)
+
+    dt, t0 = _stated_timing(beside)
+    clock = next((key for key, v in clocks.items() if v.size == shape[time_axis]), None)
+    if dt is None and clock is not None:
+        scale = seconds_in(split_unit(clock)[1]) or 1.0
+        dt, t0 = time_grid(clocks[clock].flat().real.astype(float) * scale, clock, recording, options)
+    elif clock is not None and t0 is None:
+        times = clocks[clock].flat().real.astype(float)
+        step = (times[-1] - times[0]) / (len(times) - 1)  # the vector may be in any unit
+        t0 = float(times[0] * (dt or 0) / step) if step > 0 else None
+
+    channels = []
+    for number, row in enumerate(rows):
+        place = tuple(number if a == channel_axis else i for a, i in enumerate(index))
+        label = name if variable.size == len(row) else _label(recording, name, place)
+        channels.append(_scaled(Channel(label, as_floats(row), dt, t0), row, number, beside))
+    return _without_time_row(channels, recording, options)
+
+
+def _parse_request(recording: Recording, variables: Mapping[str, Variable], text: str) -> tuple[str, Index]:
+    """ "scan(3,4,:,:)" counts from 1, as in MATLAB; "scan[2,3,:,:]" from 0, as in Python."""
+    match = None if text in variables else re.fullmatch(r"([^(\[]*?)\s*([(\[])(.*)[)\]]", text)
+    name = match[1] if match else text
+    if not name and len(variables) == 1:
+        (name,) = variables
+    if name not in variables:
+        raise InputError(
+            f"{recording.path} has no array {name!r}. Give --variable from: {_inventory(variables)}."
+        )
+    shape = variables[name].shape
+    if variables[name].size < 2:
+        raise InputError(f"{name} in {recording.path} is one number. Give --variable an array of samples.")
+    if match is None:
+        return name, (slice(None),) * len(shape)
+    first = int(match[2] == "(")
+    parts = [part.strip() for part in match[3].split(",")]
+    fits = len(parts) == len(shape) and all(
+        part == ":" or (re.fullmatch("[0-9]{1,12}", part) and 0 <= int(part) - first < n)
+        for part, n in zip(parts, shape, strict=True)
+    )
+    if not fits or ":" not in parts:
+        raise InputError(
+            f"--variable {text} does not fit {_inventory({name: variables[name]})} in {recording.path}. For "
+            f"each axis give a number from {first}, or a colon for time and for the channels."
+        )
+    return name, tuple(slice(None) if part == ":" else int(part) - first for part in parts)
+
+
+def _label(recording: Recording, name: str, index: Index) -> str:
+    first = int(recording.format.startswith("mat"))
+    inside = ",".join(":" if isinstance(i, slice) else str(i + first) for i in index)
+    return f"{name}({inside})" if first else f"{name}[{inside}]"
+
+
+def _time_axis(
+    recording: Recording, name: str, shape: tuple[int, ...], clock_lengths: list[int], wanted: int | None
+) -> int:
+    size = " x ".join(map(str, shape))
+    if wanted is not None:
+        if not -len(shape) <= wanted < len(shape) or shape[wanted] < 2:
+            raise InputError(
+                f"--time-axis {wanted} does not fit {name} ({size}) in {recording.path}. Axes count from 0."
+            )
+        return wanted % len(shape)
+    timed = [axis for axis, n in enumerate(shape) if n in clock_lengths]
+    axis = clear_time_axis(shape)
+    if axis is None and len(timed) == 1:
+        axis = timed[0]
+    if axis is None or shape[axis] < 2:
+        raise InputError(
+            f"{recording.path} does not say along which axis of {name} ({size}) time runs. "
+            "Give --time-axis: 0 for the first, -1 for the last."
+        )
+    return axis
+
+
+def _neighbours(variables: Mapping[str, Variable], name: str) -> dict[str, Variable]:
+    """The variables that may describe ``name``, by their own names: its structure's first, then any other."""
+    parent, stem = name.rpartition(".")[0], name.rpartition("_")[0]
+
+    def distance(key: str) -> tuple[bool, int, bool]:
+        return key.rpartition(".")[0] != parent, key.count("."), key.rpartition("_")[0] != stem
+
+    nearest: dict[str, Variable] = {}
+    for key in sorted(variables.keys() - {name}, key=lambda key: (distance(key), key)):
+        nearest.setdefault(key.rpartition(".")[2], variables[key])
+    return nearest
+
+
+def _number(beside: Mapping[str, Variable], names: tuple[str, ...]) -> float | None:
+    scalars = {key.lower().replace("_", ""): v for key, v in reversed(list(beside.items())) if v.size == 1}
+    return next((float(scalars[name].flat()[0].real) for name in names if name in scalars), None)
+
+
+def _stated_timing(beside: Mapping[str, Variable]) -> tuple[float | None, float | None]:
+    rate = _number(beside, _RATES)
+    return 1 / rate if rate else _number(beside, _STEPS), _number(beside, _STARTS)
+
+
+def _scaled(channel: Channel, stored: NDArray[Any], number: int, beside: Mapping[str, Variable]) -> Channel:
+    """Apply what scopes' own exports say about range and scale."""
+    if "Tinterval" in beside:  # PicoScope
+        return with_overrange_clipped(channel)
+    overflow = _number(beside, ("overflow",)) or 0.0  # PicoScope's drivers: one bit for each channel
+    clipped = 0 < overflow < 256 and bool(int(overflow) >> number & 1)
+    if stored.dtype.kind in "iu":
+        limits = np.iinfo(stored.dtype)
+        clipped |= at_full_scale(stored, limits.min or -1, limits.max)  # an unsigned 0 may be mere silence
+        if step := _number(beside, ("yinc",)):  # Infiniium
+            volts = channel.samples.astype(float) * step + (_number(beside, ("yorg",)) or 0.0)
+            channel = replace(channel, samples=volts)
+    return replace(channel, clipped=clipped)
+
+
+def _without_time_row(channels: list[Channel], recording: Recording, options: ReadOptions) -> list[Channel]:
+    """People save [t, v1, v2] as one matrix."""
+    first = channels[0]
+    if len(channels) < 2 or first.samples.dtype.kind != "f" or len(first.samples) < 16:
+        return channels
+    times = first.samples.astype(float)
+    if first.dt is not None or not is_even(times) or np.all(times == np.round(times)):
+        return channels
+    recording.notes.append(f"{first.name} rises evenly, and is taken as the time in seconds.")
+    dt, t0 = time_grid(times, first.name, recording, options)
+    return [replace(channel, dt=dt, t0=t0) for channel in channels[1:]]

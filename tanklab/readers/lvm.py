@@ -1,0 +1,190 @@
+"""LabVIEW measurement files (.lvm): a file header, then segments, each with a header and rows."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from tanklab.config.text import open_text
+from tanklab.errors import InputError
+from tanklab.readers.cells import Dialect, NumberRows, number, split
+from tanklab.readers.options import ReadOptions
+from tanklab.readers.recording import Channel, Recording, check_size, cut_short
+from tanklab.readers.time_column import segment_length, time_grid
+
+_BLOCK_LINES = 8192
+_HEADER_LINE = re.compile(r'"?(?!NaN|Inf)[A-Za-z*]')
+
+
+@dataclass
+class _Segment:
+    header: dict[str, list[str]]  # each key's whole row, so that a channel's value is in its own column
+    names: list[str]
+    columns: list[int]
+    rows: NumberRows | None = None
+    pending: list[str] = field(default_factory=list)
+
+    def value(self, key: str, column: int) -> str:
+        row = self.header.get(key, [])
+        return row[column] if column < len(row) else ""
+
+
+@dataclass
+class _Stretch:
+    """Segments that follow one another without a gap."""
+
+    parts: list[list[Channel]]
+    clock: float | None  # of its last part, in seconds
+
+
+def read(path: Path, options: ReadOptions) -> Recording:
+    recording = Recording(path, "labview-lvm")
+    stretches: list[_Stretch] = []
+    total = 0
+    with open_text(path) as file:
+        for segment in _segments(path, file):
+            for channels in _channels(segment, recording, options):
+                check_size(path, total := total + sum(channel.samples.size for channel in channels))
+                clock = _clock(segment)
+                if stretches and _continues(stretches[-1], channels, clock):
+                    stretches[-1].parts.append(channels)
+                    stretches[-1].clock = clock
+                else:
+                    stretches.append(_Stretch([channels], clock))
+    if not stretches:
+        raise cut_short(path, "it ends before its samples begin")
+    parts = stretches[recording.choose_segment(len(stretches), options.segment)].parts
+    for pieces in zip(*parts, strict=True):
+        samples = np.concatenate([p.samples for p in pieces]) if len(pieces) > 1 else pieces[0].samples
+        recording.channels.append(replace(pieces[0], samples=samples))
+    return recording
+
+
+def _segments(path: Path, file: TextIO) -> Iterator[_Segment]:
+    start = file.read(4096)
+    file.seek(0)
+    separator = re.search(r'^"?(?:Separator|Writer_Version)"?([\t,;])', start, re.MULTILINE)
+    delimiter = separator[1] if separator else "\t"
+    header: dict[str, list[str]] = {}
+    segment: _Segment | None = None
+    special = False
+
+    def flush(next_line: int) -> None:
+        if segment is None or not segment.pending:
+            return
+        if segment.rows is None:  # old files do not state their decimal mark
+            commas = delimiter != "," and any(re.search(r"\d,\d", line) for line in segment.pending[:50])
+            stated = header.get("Decimal_Separator", ["", ""])[-1]
+            dialect = Dialect(delimiter, stated if stated in (".", ",") else "," if commas else ".")
+            segment.rows = NumberRows(path, dialect, segment.columns, closed=False)
+        segment.rows.add(segment.pending, next_line - len(segment.pending))
+        segment.pending = []
+
+    place = 0
+    for place, line in enumerate(file, 1):
+        if not special and not _HEADER_LINE.match(line):
+            if segment is not None:
+                segment.pending.append(line)
+                if len(segment.pending) == _BLOCK_LINES:
+                    flush(place + 1)
+            continue
+        flush(place)
+        cells = split(line, delimiter)
+        if cells[0] in ("***Start_Special***", "***End_Special***") or special:
+            special = cells[0] != "***End_Special***"
+        elif cells[0] == "X_Value":
+            if segment is not None:
+                yield segment
+            segment = _new_segment(path, dict(header), cells)
+        else:
+            known = cells[0] in ("Channels", "Notes", "Test_Name") or "Channels" in header
+            if (
+                segment is not None
+                and segment.rows is not None
+                and not ((known and len(cells) > 1) or "*" in line)
+            ):
+                raise InputError(f"{path}, line {place}: {line.strip()[:60]!r} stands among the samples.")
+            header[cells[0]] = cells[:2] if cells[0] == "Decimal_Separator" else cells
+    flush(place + 1)
+    if segment is not None:
+        yield segment
+
+
+def _new_segment(path: Path, header: dict[str, list[str]], names: list[str]) -> _Segment:
+    while not names[-1]:
+        names.pop()
+    if names[-1] == "Comment":
+        names.pop()
+    has_times = header.get("X_Columns", ["", "One"])[1:2] != ["No"]
+    columns = list(range(0 if has_times else 1, len(names)))
+    if len(names) < 2:
+        raise cut_short(path, "its X_Value line names no channel")
+    check_size(path, 0, len(columns))
+    return _Segment(header, names, columns)
+
+
+def _channels(segment: _Segment, recording: Recording, options: ReadOptions) -> Iterator[list[Channel]]:
+    """One list for each record under this header: the times start again where headers are not repeated."""
+    if segment.rows is None or not (table := segment.rows.finish()).size:
+        return
+    if "freq" in segment.value("X_Dimension", 1).lower():
+        raise InputError(f"{recording.path} holds a spectrum, not a waveform. Save the signal itself.")
+    claimed = number(segment.value("Samples", 1)) or 0
+    if table.shape[1] < claimed:  # LabVIEW itself writes such files, so this is no proof of damage
+        recording.notes.append(f"The header says {claimed:,.0f} samples, but there are {table.shape[1]:,}.")
+    length = segment_length(table[0]) if segment.columns[0] == 0 else table.shape[1]
+    for start in range(0, table.shape[1], length):
+        channels, times, grid = [], None, None
+        for column, values in zip(segment.columns, table[:, start : start + length], strict=True):
+            name = segment.names[column]
+            if name == "X_Value":
+                times, grid = values, None
+            elif np.isnan(values).all():
+                recording.notes.append(f"{name} is empty, and is left out.")
+            else:
+                stated = number(segment.value("Delta_X", column))
+                dt, t0 = stated, number(segment.value("X0", column))
+                # One X column is that of the first channel; another channel may have its own rate.
+                if times is not None and np.isfinite(times).any() and (grid is None or grid[0] == stated):
+                    grid = grid or (stated, time_grid(times, "X_Value", recording, options, stated))
+                    dt, t0 = grid[1]
+                elif options.sample_rate is None:
+                    _note_rounding(segment.value("Delta_X", column), recording)
+                channels.append(Channel(name, values, dt, t0, segment.value("Y_Unit_Label", column) or None))
+        if channels:
+            yield channels
+
+
+def _note_rounding(delta_x: str, recording: Recording) -> None:
+    dt = number(delta_x)
+    if dt and re.fullmatch(r"0[.,]00\d{4}", delta_x) and abs(1 / dt - round(1 / dt)) > 1e-6:
+        recording.notes.append(
+            f"LabVIEW rounds Delta_X to {delta_x} s, so the sample rate may be off by up to "
+            f"{100 * 0.5e-6 / dt:.2g}%. Give --sample-rate if you know it."
+        )
+
+
+def _clock(segment: _Segment) -> float | None:
+    time, _, fraction = segment.value("Time", 1).replace(",", ".").partition(".")
+    try:
+        moment = datetime.strptime(f"{segment.value('Date', 1)} {time}", "%Y/%m/%d %H:%M:%S")
+        return (moment - datetime(2020, 1, 1)).total_seconds() + float(f"0.{fraction}0")
+    except ValueError:
+        return None
+
+
+def _continues(stretch: _Stretch, channels: list[Channel], clock: float | None) -> bool:
+    before = stretch.parts[-1]
+    old, new = before[0], channels[0]
+    if [c.name for c in before] != [c.name for c in channels] or not old.dt or not new.dt:
+        return False
+    count = len(old.samples)
+    slack = 0.5 * old.dt + (count * 0.5e-6 if old.dt > 1e-4 else 0)  # Delta_X has six decimals
+    advances = [(new.t0 or 0.0) - (old.t0 or 0.0)]
+    if clock is not None and stretch.clock is not None:
+        advances.append(clock - stretch.clock)
+    return abs(new.dt / old.dt - 1) < 0.01 and any(abs(a - count * old.dt) < slack for a in advances)

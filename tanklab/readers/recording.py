@@ -1,0 +1,101 @@
+"""What every reader returns, and the limits and refusals that they share."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tanklab.errors import InputError
+
+MAX_FILE_BYTES = 16 * 2**30
+MAX_SAMPLES = 256_000_000  # read from one file, all channels together
+MAX_CHANNELS = 4096
+MAX_DEFLATION = 1100  # deflate cannot pack more than 1032 bytes into one
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """Sample k is at ``t0 + k * dt`` seconds; both are None if the file is silent. A blank cell is NaN."""
+
+    name: str
+    samples: NDArray[Any]  # (N,), floating point or complex
+    dt: float | None = None
+    t0: float | None = None
+    unit: str | None = None
+    clipped: bool = False  # False also where the format cannot show it
+
+
+@dataclass(eq=False)
+class Recording:
+    """One file. ``unsettled`` holds the choices that must be made by an option before it is analysed."""
+
+    path: Path
+    format: str
+    channels: list[Channel] = field(default_factory=list)
+    instrument: str | None = None
+    segments: int = 1
+    notes: list[str] = field(default_factory=list)
+    unsettled: list[str] = field(default_factory=list)
+
+    def choose_segment(self, count: int, wanted: int | None) -> int:
+        """The place, from 0, of the segment to read."""
+        self.segments = count
+        if wanted is None and count > 1:
+            self.unsettled.append(f"It holds {count} segments. Choose one with --segment, from 1 to {count}.")
+        if wanted is not None and wanted > count:
+            raise InputError(f"{self.path} has no segment {wanted}; it holds {count}. Correct --segment.")
+        return (wanted or 1) - 1
+
+
+def cut_short(path: Path, evidence: str) -> InputError:
+    return InputError(f"{path} is truncated or damaged: {evidence}. Copy or save it again.")
+
+
+def check_size(path: Path, samples: int, channels: int = 1) -> None:
+    """Refuse before allocating. ``samples`` counts all channels together."""
+    for count, limit, what in ((samples, MAX_SAMPLES, "samples"), (channels, MAX_CHANNELS, "channels")):
+        if count > limit:
+            raise InputError(
+                f"{path} has {count:,} {what} or more, and the limit is {limit:,}. Save a part of it."
+            )
+
+
+@contextmanager
+def library_errors(path: Path, kind: str) -> Iterator[None]:
+    """Report a library's failure as damage: on a bad file they raise errors of any type."""
+    try:
+        yield
+    except (InputError, PermissionError):
+        raise
+    except Exception as error:
+        raise cut_short(path, f"it cannot be read as {kind} ({str(error)[:200] or repr(error)})") from None
+
+
+def listed(names: Iterable[str], most: int = 16) -> str:
+    names = list(names)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def as_floats(values: NDArray[Any]) -> NDArray[Any]:
+    """A contiguous copy in native byte order, in single precision where that loses nothing."""
+    single = values.dtype.itemsize <= {"f": 4, "c": 8}.get(values.dtype.kind, 2)
+    types = (np.complex64, np.complex128) if values.dtype.kind == "c" else (np.float32, np.float64)
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.array(values, dtype=types[not single], order="C")
+
+
+def at_full_scale(samples: NDArray[Any], low: float, high: float) -> bool:
+    """Whether a converter ran out of range. A record that was only scaled to its peak touches it once."""
+    return int(np.count_nonzero((samples <= low) | (samples >= high))) >= 3
+
+
+def with_overrange_clipped(channel: Channel) -> Channel:
+    """Scopes write infinity, or 9.9e37, for a sample that is off the screen. Give it the extreme value."""
+    over = np.abs(channel.samples) >= 9e37
+    if not over.any() or not np.isfinite(valid := channel.samples[~over]).any():
+        return channel
+    return replace(channel, samples=channel.samples.clip(np.nanmin(valid), np.nanmax(valid)), clipped=True)

@@ -1,0 +1,111 @@
+"""From a column of printed, and so rounded, times to a start and a step."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tanklab.errors import InputError
+from tanklab.readers.options import ReadOptions
+from tanklab.readers.recording import Recording
+
+Times = NDArray[np.float64]
+
+_JITTER = 0.25  # of a step
+_SHORTEST_SEGMENT = 8
+_SINGLE_PRECISION = 1.2e-7  # in which some scopes work out their times
+
+
+def time_grid(
+    times: Times, name: str, recording: Recording, options: ReadOptions, stated_dt: float | None = None
+) -> tuple[float | None, float | None]:
+    """``(dt, t0)`` in the unit of ``times``. ``stated_dt``, from a header, wins if the times allow it."""
+    known = np.flatnonzero(np.isfinite(times))
+    if len(known) < 2:
+        return stated_dt, float(times[0]) if np.isfinite(times[0]) else None
+    first, last = int(known[0]), int(known[-1])
+    times = times[first : last + 1]
+    if len(known) < len(times):
+        times = np.interp(np.arange(first, last + 1), known, times[known - first])
+    steps, span = len(times) - 1, float(times[-1]) - float(times[0])
+    dt, quantum = span / steps, _quantum(times)
+    row = _first_uneven(times, quantum)
+    if stated_dt and abs(stated_dt * steps - span) <= quantum and (row is None or span == 0):
+        dt = stated_dt
+    elif row is not None:
+        if options.sample_rate is not None:
+            recording.notes.append(f"The times in {name!r} are uneven, and only the first is used.")
+            return None, float(times[0])
+        raise InputError(
+            f"{recording.path}: the times in {name!r} do not rise evenly: {times[row]:.9g} is followed by "
+            f"{times[row + 1]:.9g} (samples {first + row + 1} and {first + row + 2}). Restore missing rows, "
+            "their order or their digits; or, if the samples are evenly spaced, give --sample-rate."
+        )
+    elif options.sample_rate is None and quantum > 1e-5 * span and _departure(times).max() > 0.02 * dt:
+        recording.notes.append(
+            f"The times are rounded, so the sample rate of {1 / dt:.7g} Hz may be off by up to "
+            f"{100 * quantum / span:.2g}%. Give --sample-rate if you know it."
+        )
+    return dt, float(times[0]) - first * dt
+
+
+def is_even(times: Times) -> bool:
+    """Whether a column without a telling name rises as time does."""
+    return len(times) > 2 and bool(np.isfinite(times).all()) and _first_uneven(times, _quantum(times)) is None
+
+
+def mostly_rises(times: Times) -> bool:
+    """True of times with gaps or restarts too, and of no acoustic signal."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        steps = np.diff(times[:100_000])
+        typical = np.median(steps) if len(steps) >= _SHORTEST_SEGMENT else 0
+        return bool(typical > 0 and np.mean(np.abs(steps - typical) < 0.01 * typical) > 0.85)
+
+
+def segment_length(times: Times) -> int:
+    """The rows in each of several equal segments that follow one another; all rows if there are none."""
+    if len(times) < 2 * _SHORTEST_SEGMENT or not np.isfinite(times).all():
+        return len(times)
+    steps = np.diff(times)
+    typical = np.median(steps)
+    starts = np.flatnonzero((steps < 0) | (steps > max(3 * typical, 2 * _quantum(times)))) + 1
+    if not len(starts) or starts[0] < _SHORTEST_SEGMENT or len(times) % starts[0]:
+        return len(times)
+    return (
+        int(starts[0]) if np.array_equal(starts, np.arange(starts[0], len(times), starts[0])) else len(times)
+    )
+
+
+def _departure(times: Times) -> Times:
+    return np.abs(times - np.linspace(times[0], times[-1], len(times)))
+
+
+def _first_uneven(times: Times, quantum: float) -> int | None:
+    """The row after which the times break their pace by more than rounding explains."""
+    steps = np.diff(times)
+    dt = (times[-1] - times[0]) / len(steps)
+    if dt <= 0 or steps.min() < 0:
+        return int(steps.argmin())
+    typical = np.median(steps)
+    surprise = np.abs(steps - typical)
+    odd = surprise > 0.75 * typical
+    # Rounding makes odd steps all along. A few among regular ones are lost or repeated rows.
+    few = 0 < np.count_nonzero(odd) <= max(2, len(steps) // 200)
+    if (few and quantum < 1.01 * typical) or _departure(times).max() > quantum + _JITTER * dt:
+        return int(surprise.argmax())
+    return None
+
+
+def _quantum(times: Times) -> float:
+    """The worth of the last digit to which the largest times were printed."""
+    ends = np.abs(np.concatenate([times[:50], times[:: max(1, len(times) // 997)], times[-50:]]))
+    largest = float(ends.max())
+    if not 1e-200 < largest < 1e200:
+        return 0.0
+    decade = 10.0 ** np.floor(np.log10(largest))
+    ends = ends[ends >= decade / 10]
+    in_decades = ends / np.where(ends >= decade, decade, decade / 10)
+    least = max(float(np.spacing(largest)), _SINGLE_PRECISION * min(largest, float(np.ptp(times))))
+    for digits in range(9):
+        scaled = in_decades * 10.0**digits
+        if np.abs(scaled - np.round(scaled)).max() < 1e-5:
+            return max(float(decade / 10.0**digits), least)
+    return least
