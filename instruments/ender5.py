@@ -132,23 +132,28 @@ class Ender5(Closing):
                 if not _same_place(self._printer.sure_rest(duration).mm, goal):
                     raise MotionError("The printer did not carry out the nudge. Look at its screen.")
 
-    def home_xy(self, *, tool_is_clear: bool) -> tuple[float, float]:
-        """Run the head to its switches, and return the tank x and y of that corner. Z is never homed.
+    def home_xy(self, *, tool_is_clear: bool, depth: float | None = None) -> Position:
+        """Run the head to its switches, which establishes the position. Z is never homed.
 
-        ``tool_is_clear=True`` states that the tool is out of the water and above the tank's rim. The
-        firmware may lower the bed a little first. An unknown position stays unknown, for want of a depth.
+        ``tool_is_clear=True`` states that the tool is out of the water and above the tank's rim.
+        ``depth`` is its present depth, a negative number; it is needed unless the position is known.
+        The firmware may lower the bed a little first.
         """
         if tool_is_clear is not True:
             raise MotionError("Homing crosses the tank's wall. Lift the tool clear of the water and the rim.")
         with self._operation(from_scratch=True):
-            before = self._settle(_LONGEST_MOVE) if self._fix else None
-            if before is not None and (depth := self._to_tank(before)[2]) >= 0:
-                raise MotionError(f"The tool is {depth * 1000:g} mm deep. Lift it clear before homing.")
-            self._forget("The carriage's depth has not been established since homing.")
+            depths = [] if depth is None else [number(depth, "The depth")]
+            if self._fix is not None or depth is None:
+                depths.append(self._to_tank(self._settle(_LONGEST_MOVE))[2])
+            if max(depths) >= 0:
+                raise MotionError(f"The tool is {max(depths) * 1000:g} mm deep. Lift it clear before homing.")
+            z_shift = (
+                self._frame.to_carriage((0, 0, depths[0]))[2] - self._printer.sure_rest(_LONGEST_MOVE).mm[2]
+            )
+            self._forget("The carriage did not finish homing.")
             reading = self._printer.home_xy()
-            if before is not None:
-                self._fix = _Fix(reading, (0.0, 0.0, before.shift[2]), reading.mm)
-            return self._frame.to_tank(reading.mm)[:2]
+            self._fix = _Fix(reading, (0.0, 0.0, z_shift), reading.mm)
+            return self._to_tank(self._fix)
 
     def quick_stop(self) -> None:
         """Halt now; callable from any thread. Returns once the motors are held again."""
