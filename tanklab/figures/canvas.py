@@ -1,0 +1,50 @@
+"""What figures share: colours, placing by inches, and saving."""
+
+import io
+import threading
+import warnings
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+INK = "#1c2430"
+MUTED = "#66707d"
+WATER = "#e6eff6"
+GOOD = "#1a7f4b"
+BAD = "#c62828"
+CAUTION = "#a15c00"
+
+DRAWING = threading.RLock()  # matplotlib's fonts are shared between threads
+
+
+def new_figure(width: float, height: float) -> Figure:
+    figure = Figure(figsize=(width, height), dpi=120, facecolor="white", layout="none")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def place_axes(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
+    """Lengths are inches from the top left corner."""
+    across, down = figure.get_size_inches()
+    axes = figure.add_axes((left / across, 1 - (top + height) / down, width / across, height / down))
+    axes.tick_params(labelsize=8.5, colors=MUTED, length=3)
+    for spine in axes.spines.values():
+        spine.set_color("#c3cad3")
+    return axes
+
+
+def write(figure: Figure, left: float, top: float, text: str, **style: Any) -> None:
+    """Plain text, never mathematics, at inches from the top left corner."""
+    across, down = figure.get_size_inches()
+    style = {"va": "top", "color": INK} | style
+    figure.text(left / across, 1 - top / down, text, parse_math=False, usetex=False, **style)
+
+
+def png_bytes(figure: Figure) -> bytes:
+    image = io.BytesIO()
+    with DRAWING, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script shows as boxes
+        figure.savefig(image, format="png", dpi="figure", facecolor="white")
+    return image.getvalue()

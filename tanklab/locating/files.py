@@ -1,0 +1,96 @@
+"""Locating one shot that is held in waveform files."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tanklab.durable import write_atomically
+from tanklab.errors import InputError, TanklabError
+from tanklab.locating.parallel import Progress
+from tanklab.locating.pictures import heatmap_png
+from tanklab.locating.reanalysis import slow_phases_only
+from tanklab.locating.recipe import BLIND_CURE, Recipe
+from tanklab.locating.results import Results
+from tanklab.locating.shots import LocatedShot, locate_records, showing
+from tanklab.store import Shot, ShotRecords
+from tanklab.version import __version__
+
+if TYPE_CHECKING:
+    from tanklab.readers import ReadOptions
+
+# Samples a cycle of the band's top that are kept of a fast scope record: the analysis needs no more.
+_OVERSAMPLING = 10
+
+
+def locate_files(
+    paths: Sequence[Path],
+    recipe: Recipe,
+    options: "ReadOptions | None" = None,
+    progress: Progress | None = None,
+) -> tuple[LocatedShot, list[str]]:
+    """The shot, and the readers' notes. The channels are all the scene's receivers, or the chosen ones."""
+    from tanklab.readers import read_records
+
+    if recipe.settings.method == "ranging":
+        raise InputError(f"ranging needs the waveform that was sent, which only a run holds. {BLIND_CURE}")
+    band = recipe.settings.band or recipe.scene.band
+    read = read_records(paths, options, max_rate=band and _OVERSAMPLING * band[1])
+    count, wanted = len(read.records), len(recipe.scene.receivers)
+    if count not in (wanted, len(recipe.rows)):
+        names = ", ".join(read.names[:8]) + ", ..." * (count > 8)
+        cure = (
+            "Choose channels with --channels"
+            if count > wanted
+            else "Add files, or name theirs with --receivers"
+        )
+        raise InputError(
+            f"The scene has {wanted} receivers, but the files hold {count} channel{'s' * (count != 1)} "
+            f"({names}). {cure}."
+        )
+    places = list(recipe.rows if count == wanted else range(count))
+    records = ShotRecords(
+        shot=Shot(index=0, condition="", truth=None, captures=(0,)),
+        records=read.records[places],
+        sample_rate=read.sample_rate,
+        t0=read.t0,
+        receivers=recipe.rows,
+        clipped=tuple(bool(read.clipped[place]) for place in places),
+        missing=(),
+        damaged={},
+    )
+    with showing(progress):
+        return locate_records(records, recipe, None), list(read.notes)
+
+
+def analyse_files(
+    paths: Sequence[Path],
+    recipe: Recipe,
+    options: "ReadOptions | None",
+    out: Path | None,
+    progress: Progress | None,
+) -> Results:
+    """``out`` is the heatmap's file or folder. Without it, nothing is written."""
+    found, notes = locate_files(paths, recipe, options, progress and slow_phases_only(progress))
+    if found.result.problem:
+        raise InputError(found.result.problem)
+    name = recipe.name(found.result.digest)
+    heatmaps = {}
+    if out is not None:
+        heatmaps[0] = out if out.suffix.lower() == ".png" else out / f"{paths[0].stem}-{name}.png"
+        title = paths[0].name + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
+        try:
+            heatmaps[0].parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(heatmaps[0], heatmap_png(found, title=title))
+        except OSError as error:
+            raise TanklabError(
+                f"Cannot write {heatmaps[0]}: {error.strerror}. Give another --out."
+            ) from error
+    return Results(
+        name=name,
+        estimates=list(found.result.estimates),
+        settings=recipe.to_dict()["settings"],
+        scene=recipe.scene,
+        version=__version__,
+        warnings=notes,
+        heatmaps=heatmaps,
+    )

@@ -1,0 +1,183 @@
+"""Estimates as users get them: with their shot, the true position where it is known, and a summary."""
+
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tanklab.analysis.scene import Scene
+from tanklab.config.scene import scene_to_dict
+
+if TYPE_CHECKING:
+    from tanklab.analysis.estimates import Estimate
+
+_VECTORS = ("position", "sigma", "truth")
+_LISTS = ("reasons", "notes", "receivers")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, slots=True)
+class SourceEstimate:
+    """One source of one shot. Lengths are in metres; ``error`` is the distance from ``truth``.
+
+    rank: 1 for the highest peak, which alone is compared with the truth. receivers: those used, from 1.
+    """
+
+    shot: int
+    condition: str | None
+    rank: int
+    position: NDArray[np.float64]
+    sigma: NDArray[np.float64] | None
+    truth: NDArray[np.float64] | None
+    error: float | None
+    reliable: bool | None
+    reasons: tuple[str, ...]
+    method: str
+    blind: bool
+    score: float
+    receivers: tuple[int, ...]
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls,
+        found: "Estimate",
+        *,
+        shot: int,
+        condition: str | None,
+        rank: int,
+        truth: Any,
+        rows: tuple[int, ...],
+    ) -> Self:
+        known = np.array(truth, float) if truth is not None and rank == 1 else None
+        return cls(
+            shot=shot,
+            condition=condition,
+            rank=rank,
+            position=np.array(found.position, float),
+            sigma=None if found.sigma is None else np.array(found.sigma, float),
+            truth=known,
+            error=None if known is None else float(np.linalg.norm(found.position - known)),
+            reliable=None if found.reliable is None else bool(found.reliable),
+            reasons=tuple(found.reasons),
+            method=found.method,
+            blind=bool(found.blind),
+            score=float(found.score),
+            receivers=tuple(row + 1 for row in rows),
+            notes=tuple(found.notes),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, without the keys whose value is not known. An unbounded sigma is None."""
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        values = {key: value for key, value in values.items() if value is not None}
+        for key in values.keys() & _VECTORS:
+            values[key] = [number if np.isfinite(number) else None for number in values[key].tolist()]
+        return values | {key: list(values[key]) for key in _LISTS}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Self:
+        values: dict[str, Any] = {item.name: stored.get(item.name) for item in fields(cls)}
+        for key in stored.keys() & _VECTORS:
+            values[key] = np.array([np.inf if number is None else number for number in stored[key]], float)
+        values.update({key: tuple(stored[key]) for key in _LISTS})
+        return cls(**values)
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class ShotResult:
+    """``digest`` identifies the records that were analysed. ``problem`` says why there is no estimate."""
+
+    shot: int
+    digest: str
+    heard: int  # receivers with a stored capture, sound or not
+    estimates: tuple[SourceEstimate, ...] = ()
+    warnings: tuple[str, ...] = ()
+    problem: str | None = None
+
+    def messages(self) -> list[str]:
+        problems = [f"No estimate. {self.problem}"] if self.problem else []
+        return [*self.warnings, *problems]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Results:
+    """One analysis. ``print`` shows it as a table.
+
+    folder: where it is stored, if it is. heatmaps: PNG files by shot. reused: shots found already done.
+    """
+
+    name: str
+    estimates: list[SourceEstimate]
+    settings: dict[str, Any]
+    scene: Scene
+    version: str
+    warnings: list[str] = field(default_factory=list)
+    folder: Path | None = None
+    heatmaps: dict[int, Path] = field(default_factory=dict)
+    simulated: bool = False
+    reused: int = 0
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """Counts, and the misses in metres where true positions are known."""
+        return summarise(self.estimates)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``tanklab locate --json`` prints."""
+        pictures = {shot: {"heatmap": str(path)} for shot, path in self.heatmaps.items()}
+        return {
+            "name": self.name,
+            "estimates": [item.to_dict() | pictures.get(item.shot, {}) for item in self.estimates],
+            "summary": self.summary,
+            "warnings": self.warnings,
+            "settings": self.settings,
+            "scene": scene_to_dict(self.scene),
+            "version": self.version,
+            "simulated": self.simulated,
+            "folder": None if self.folder is None else str(self.folder),
+            "reused": self.reused,
+        }
+
+    def __repr__(self) -> str:
+        return f"<Results {self.name}: {len(self.estimates)} estimates>"
+
+    def __str__(self) -> str:
+        from tanklab.locating.table import describe
+
+        return describe(self)
+
+
+def summarise(estimates: list[SourceEstimate]) -> dict[str, Any]:
+    """Statistics of each shot's best estimate, reliable or not."""
+    best = [item for item in estimates if item.rank == 1]
+    summary: dict[str, Any] = {"shots": len(best), "reliable": sum(item.reliable is True for item in best)}
+    errors = np.array([item.error for item in best if item.error is not None])
+    if errors.size:
+        summary |= {
+            "median_error": float(np.median(errors)),
+            "rms_error": float(np.sqrt(np.mean(errors**2))),
+            "p95_error": float(np.percentile(errors, 95)),
+            "max_error": float(errors.max()),
+        }
+    if trusted := [item.error for item in best if item.reliable and item.error is not None]:
+        summary["max_reliable_error"] = max(trusted)
+    return summary
+
+
+def gather_warnings(results: list[ShotResult]) -> list[str]:
+    """Each different message once, with the shots that it concerns."""
+    shots_by_message: dict[str, list[int]] = {}
+    for result in results:
+        for message in result.messages():
+            shots_by_message.setdefault(message, []).append(result.shot)
+    return [f"{shots_text(shots)}: {message}" for message, shots in shots_by_message.items()]
+
+
+def shots_text(shots: list[int]) -> str:
+    """Rising numbers in short, such as "Shots 0-3, 7"."""
+    runs = np.split(np.array(shots), np.flatnonzero(np.diff(shots) != 1) + 1)
+    parts = [f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs[:8]]
+    more = f" and {sum(map(len, runs[8:]))} more" if len(runs) > 8 else ""
+    return f"Shot{'s' * (len(shots) > 1)} {', '.join(parts)}{more}"

@@ -1,0 +1,215 @@
+"""Analyses on disk, side by side. See docs/reanalysis.md.
+
+Each process appends finished shots to a journal of its own. So no lock is needed, and a kill loses at most
+the line that was being written.
+"""
+
+import json
+import logging
+import os
+import secrets
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from tanklab.config.scene import scene_from_dict
+from tanklab.durable import write_atomically
+from tanklab.errors import InputError, TanklabError
+from tanklab.locating.recipe import Recipe
+from tanklab.locating.results import Results, ShotResult, SourceEstimate, gather_warnings, shots_text
+from tanklab.store import DamagedFileError, Run, layout
+from tanklab.version import __version__
+
+logger = logging.getLogger(__name__)
+
+FORMAT = "tanklab-results"
+FORMAT_VERSION = 1
+
+RESULTS = "results"
+HEADER = "analysis.json"
+HEATMAPS = "heatmaps"
+
+
+class AnalysisWriter:
+    """Adds to one analysis. Its folder appears with the first result."""
+
+    def __init__(self, folder: Path, run: Run, recipe: Recipe) -> None:
+        self.folder = folder
+        self._run, self._recipe = run, recipe
+        self._journal: BinaryIO | None = None
+
+    def add(self, result: ShotResult, picture: bytes | None = None) -> None:
+        with self._explaining_failures():
+            journal = self._journal or self._begin()
+            path = heatmap_path(self.folder, result.shot)
+            if picture is None:
+                path.unlink(missing_ok=True)  # it would show other records
+            else:
+                path.parent.mkdir(exist_ok=True)
+                write_atomically(path, picture)
+            journal.write(_line(result))
+            journal.flush()
+
+    def mend(self) -> None:
+        """Write the header unless a sound one is there."""
+        try:
+            _read_header(self.folder)
+        except DamagedFileError:
+            header = {
+                "format": FORMAT,
+                "format_version": FORMAT_VERSION,
+                "run": self._run.manifest["id"],
+                "created": layout.now(),
+                "software": layout.software_versions() | {"tanklab": __version__},
+                **self._recipe.to_dict(),
+            }
+            with self._explaining_failures():
+                self.folder.mkdir(parents=True, exist_ok=True)
+                write_atomically(self.folder / HEADER, json.dumps(header, indent=1).encode() + b"\n")
+
+    def close(self) -> None:
+        if self._journal is not None:
+            with self._explaining_failures(), self._journal:
+                os.fsync(self._journal.fileno())
+
+    def _begin(self) -> BinaryIO:
+        self.mend()
+        name = f"shots-{datetime.now(UTC):%Y%m%dT%H%M%S%f}-{secrets.token_hex(3)}.jsonl"
+        self._journal = (self.folder / name).open("xb")
+        return self._journal
+
+    @contextmanager
+    def _explaining_failures(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise TanklabError(
+                f"Cannot store results in {self.folder.parent}: {error.strerror}. "
+                "Name another folder for them with --out."
+            ) from error
+
+
+def heatmap_path(folder: Path, shot: int) -> Path:
+    return folder / HEATMAPS / f"shot-{shot:06d}.png"
+
+
+def stored_heatmaps(folder: Path) -> dict[int, Path]:
+    paths = sorted((folder / HEATMAPS).glob(f"shot-{'[0-9]' * 6}.png"))
+    return {int(path.stem[5:]): path for path in paths}
+
+
+def read_shots(folder: Path) -> dict[int, ShotResult]:
+    """The latest sound entry for each shot."""
+    results = {}
+    for journal in sorted(folder.glob("shots-*.jsonl")):
+        with journal.open("rb") as lines:
+            results.update({result.shot: result for result in map(_parse, lines) if result is not None})
+    return results
+
+
+def load_results(run: Run | str | Path, *, folder: str | Path | None = None) -> list[Results]:
+    """Every stored analysis of a run, oldest first. ``folder`` is the ``out`` that they were sent to."""
+    run = run if isinstance(run, Run) else Run(run)
+    found = []
+    for path in sorted(Path(folder or run.path / RESULTS).glob(f"*/{HEADER}")):
+        try:
+            header = _read_header(path.parent)
+        except (DamagedFileError, InputError) as error:
+            logger.warning("%s", error)
+            continue
+        if header["run"] == run.manifest["id"]:
+            found.append((header["created"], _load(run, path.parent, header)))
+    return [results for _, results in sorted(found, key=lambda pair: pair[0])]
+
+
+def is_simulated(run: Run) -> bool:
+    return bool((run.manifest.get("bench") or {}).get("simulated"))
+
+
+def _load(run: Run, folder: Path, header: dict[str, Any]) -> Results:
+    shots = [result for _, result in sorted(read_shots(folder).items())]
+    warnings = gather_warnings(shots)
+    if behind := _shots_behind(run, shots, header["settings"]["receivers"]):
+        warnings.append(f"{shots_text(behind)}: Some stored captures are not in this analysis.")
+    return Results(
+        name=folder.name,
+        estimates=[estimate for result in shots for estimate in result.estimates],
+        settings=header["settings"],
+        scene=header["scene"],
+        version=header["software"]["tanklab"],
+        warnings=warnings,
+        folder=folder,
+        heatmaps=stored_heatmaps(folder),
+        simulated=is_simulated(run),
+    )
+
+
+def _shots_behind(run: Run, shots: list[ShotResult], receivers: list[int]) -> list[int]:
+    """Shots that were left out, or that have gained captures since."""
+    rows, stored = {number - 1 for number in receivers}, set(run.stored())
+    heard = {result.shot: result.heard for result in shots}
+
+    def heard_now(captures: tuple[int, ...]) -> int:
+        return len(
+            rows.intersection(run.steps.receivers[[c for c in captures if c in stored]].ravel().tolist())
+        )
+
+    return [shot.index for shot in run.shots() if heard_now(shot.captures) > heard.get(shot.index, 1)]
+
+
+def _read_header(folder: Path) -> dict[str, Any]:
+    path = folder / HEADER
+    try:
+        header = json.loads(path.read_bytes())
+        if header["format"] == FORMAT and header["format_version"] <= FORMAT_VERSION:
+            texts = (
+                header["run"],
+                header["created"],
+                header["software"]["tanklab"],
+                header["settings"]["method"],
+            )
+            if not all(isinstance(text, str) for text in texts) or not header["settings"]["receivers"]:
+                raise TypeError("a key has the wrong type")
+            return header | {"scene": scene_from_dict(header["scene"])}
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise DamagedFileError(
+            f"{path} cannot be read ({error!r}). Repeat that analysis to mend it."
+        ) from None
+    raise InputError(f"{path} is newer than tanklab {__version__} can read. Upgrade tanklab to open it.")
+
+
+def _line(result: ShotResult) -> bytes:
+    entry = {
+        "shot": result.shot,
+        "digest": result.digest,
+        "heard": result.heard,
+        "estimates": [estimate.to_dict() for estimate in result.estimates],
+        "warnings": result.warnings,
+        "problem": result.problem,
+    }
+    return json.dumps(entry | {"crc32": _checksum(entry)}).encode() + b"\n"
+
+
+def _parse(line: bytes) -> ShotResult | None:
+    """None for a torn or damaged line, whose shot then counts as not done."""
+    try:
+        entry = json.loads(line)
+        if entry.pop("crc32") != _checksum(entry):
+            return None
+        return ShotResult(
+            shot=entry["shot"],
+            digest=entry["digest"],
+            heard=entry["heard"],
+            estimates=tuple(map(SourceEstimate.from_dict, entry["estimates"])),
+            warnings=tuple(entry["warnings"]),
+            problem=entry["problem"],
+        )
+    except (ValueError, KeyError, TypeError, AttributeError):
+        return None
+
+
+def _checksum(entry: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(entry).encode())

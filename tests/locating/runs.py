@@ -1,0 +1,47 @@
+"""Runs written straight from the simulated tank's acoustics, without instruments."""
+
+import numpy as np
+
+from tanklab import plan_sweep
+from tanklab.sim import Tank
+from tanklab.store import Capture, RunWriter, create_run, layout
+from tests.benches import RECEIVERS, bench, line, sweep
+
+SEARCH = {"x": [0.04, 0.21], "y": [0.16, 0.27], "z": 0.06}
+
+
+def empty_run(path, count=3, **changes):
+    changes = {"receivers": RECEIVERS, "path": line(count), "analysis": {"search": SEARCH}} | changes
+    plan = plan_sweep(sweep(**changes), bench())
+    parts = {"steps": plan.steps, "scene": plan.scene, "sweep": plan.sweep, "bench": plan.bench}
+    return create_run(path, **parts, transmitted=plan.waveform)
+
+
+def take(run, indices=None, change=lambda index, records: records):
+    """Store captures; ``change`` may spoil their records."""
+    with RunWriter(run.path) as writer:
+        writer.begin()
+        for index in range(run.planned) if indices is None else indices:
+            step, sent = run.steps[index], run.transmitted
+            receivers = run.scene.receivers[list(step.receivers)]
+            records = Tank().record(step.source, receivers, sent.samples, sent.sample_rate, seed=index)
+            capture = Capture(
+                index=index,
+                records=change(index, records).astype(np.float32),
+                sample_rate=1e6,
+                t0=0.0,
+                channels=run.sweep.channels,
+                clipped=(False,) * len(records),
+                time=layout.now(),
+            )
+            writer.add(capture)
+        writer.finish("complete" if len(run.stored()) == run.planned else "interrupted")
+    return run
+
+
+def whole_run(path, count=3, **changes):
+    return take(empty_run(path, count, **changes))
+
+
+def positions(results):
+    return np.array([estimate.position for estimate in results.estimates])
