@@ -189,5 +189,5 @@ def _checked_waveform(waveform: ArrayLike, frequencies: Floats) -> np.ndarray:
 def _check_in_water(scene: Scene, points: Floats) -> None:
     for point in points[(points[:, 2] < 0) | (points[:, 2] > scene.depth)][:1]:
         raise AnalysisError(
-            f"A source at {point.tolist()} is outside the water, which reaches from z = 0 to {scene.depth:g} m."
+            f"A source at {point.tolist()} is outside the water, which is from z = 0 to {scene.depth:g} m."
         )

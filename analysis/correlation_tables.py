@@ -24,10 +24,6 @@ class Tables:
     period: float
     oversampling: float
 
-    @property
-    def ticks_per_second(self) -> float:
-        return 2.0**32 / self.period
-
 
 def correlation_tables(
     spectra: Complexes, pairs: NDArray[np.intp], frequencies: Floats, longest_lag: float, *, centred: bool

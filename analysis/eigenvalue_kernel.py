@@ -47,7 +47,7 @@ def _multiply(matrix: Any, size: int, vectors: Any, result: int) -> Any:
         own, total = load(vectors, i), spread(0j)
         for j in range(i):
             value = load(matrix, entry + j)
-            total = total + value * load(vectors, j)
+            total = add_product(total, value, load(vectors, j))
             store(vectors, result + j, add_product(load(vectors, result + j), conj(value), own))
         diagonal = real(load(matrix, entry + i)) * own
         store(vectors, result + i, total + diagonal)

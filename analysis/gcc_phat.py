@@ -7,9 +7,11 @@ import numpy as np
 from .correlation_tables import correlation_tables
 from .definitions import gcc_phat_scores, phases_of
 from .inputs import Complexes, Floats
-from .lanes import WIDTH, kernel, look_up, power, real, root, spread, store, to_ticks
-from .rays import longest_lag
+from .lanes import WIDTH, double, kernel, power, real, root, spread, store
+from .ray_kernel import ray_lengths
+from .rays import longest_lag, mirrored_receivers
 from .scene import Scene
+from .table_lookup import look_up, store_ticks
 from .threads import score_in_threads
 
 
@@ -36,41 +38,33 @@ class GccPhatObjective:
         return score_in_threads(self._work, points, 3e-9 * len(self._pairs)) / len(self._pairs)
 
     def _work(self, coordinates: Floats, scores: Floats) -> None:
-        tables, receivers = self._tables, np.array(self._scene.receivers, order="C")
+        tables, images = self._tables, mirrored_receivers(self._scene)
         assert tables is not None
-        sums, ticks = np.empty(len(scores), np.float32), np.empty((len(receivers), WIDTH), np.int32)
-        per_metre = tables.ticks_per_second / self._scene.sound_speed
+        ticks = np.empty((len(images), WIDTH), np.int32)
+        per_metre = 1 / (tables.period * self._scene.sound_speed)
         _kernel(
-            coordinates, sums, receivers, tables.coefficients, tables.bits, per_metre, self._coherent, ticks
+            coordinates, scores, images, tables.coefficients, tables.bits, per_metre, self._coherent, ticks
         )
-        scores[:] = sums
 
 
 @kernel
 def _kernel(
     coordinates: Any,
     sums: Any,
-    receivers: Any,
+    images: Any,
     tables: Any,
     bits: int,
-    ticks_per_metre: float,
+    periods_per_metre: float,
     coherent: bool,
     ticks: Any,
 ) -> None:
     for group in range(len(sums) // WIDTH):
         total, pair = spread(0.0), 0
-        for receiver in range(len(receivers)):
-            x, y, z = receivers[receiver, 0], receivers[receiver, 1], receivers[receiver, 2]
-            for lane in range(WIDTH):
-                at = np.uint64(group * WIDTH + lane)
-                square = (
-                    (coordinates[0, at] - x) ** 2
-                    + (coordinates[1, at] - y) ** 2
-                    + (coordinates[2, at] - z) ** 2
-                )
-                ticks[receiver, lane] = to_ticks(np.sqrt(square) * ticks_per_metre)
+        for receiver in range(len(images)):
+            direct, _, _ = ray_lengths(coordinates, group, images, receiver)
+            store_ticks(ticks, receiver, direct * periods_per_metre)
             for other in range(receiver):
                 value = look_up(tables, pair, bits, ticks, receiver, other)
                 total = total + (real(value) if coherent else root(power(value)))
                 pair += 1
-        store(sums, group, total)
+        store(sums, group, double(total))

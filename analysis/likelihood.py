@@ -12,6 +12,7 @@ from .scene import Scene
 
 _ALTERNATIONS = 3
 _MOST_STEPS = 60
+_WHITENING_FLOOR = 0.1  # of the mean energy in a bin
 _VALUES_PER_PIECE = 200_000
 
 
@@ -164,10 +165,7 @@ def softly_whitened(spectra: Complexes) -> Complexes:
     """Each bin divided by its norm across receivers, with a floor that keeps empty bins weak."""
     scaled = unit_scaled(spectra)[0]
     energy = (np.abs(scaled) ** 2).sum(axis=0)
-    return scaled / np.sqrt(energy + SOFT * energy.mean() + 1e-200)
-
-
-SOFT = 0.3
+    return scaled / np.sqrt(energy + _WHITENING_FLOOR * energy.mean() + 1e-200)
 
 
 def _damped_step(matrix: Floats, slope: Floats, held: np.ndarray, damping: Floats) -> Floats:

@@ -87,7 +87,8 @@ def estimate(
     grid = Grid(limits, step_for(method, f, scene, limits, **options) if step is None else step)
     # Scores are squares, which could overflow or vanish in the caller's units.
     scale = 1.0 if 1e-100 < np.abs(x).max() < 1e100 else float(np.abs(x).max())
-    peaks = search(objective_for(method, x / scale, f, scene, **options), grid, progress=progress)
+    objective = objective_for(method, x / scale, f, scene, **options)
+    peaks = search(objective, grid, whole_map=step is not None, progress=progress)
     (found,) = finish(method, x / scale, f, scene, peaks, count=1, **options)
     if found.gains is not None:
         found = replace(found, gains=found.gains * scale)

@@ -10,6 +10,8 @@ from .lanes import (
     WIDTH,
     add_product,
     conj,
+    double,
+    fraction,
     helper,
     join,
     kernel,
@@ -17,10 +19,12 @@ from .lanes import (
     load,
     load_real,
     power,
+    single,
     spread,
     storage,
     store,
 )
+from .ray_kernel import ray_lengths
 from .rays import SHORTEST_RAY, longest_lag, mirrored_receivers
 from .scene import Scene
 from .threads import score_in_threads
@@ -64,15 +68,9 @@ class Mfp3Objective:
             return scores * self._scale * self._scale
 
     def _work(self, coordinates: Floats, scores: Floats) -> None:
-        lengths = np.empty((3 * len(self._spectra), WIDTH))
-        room = (
-            storage(len(lengths)),
-            storage(_LONGEST_RUN),
-            storage(_LONGEST_RUN, parts=1),
-            storage(1, parts=1),
-        )
+        room = storage(_LONGEST_RUN), storage(_LONGEST_RUN, parts=1)
         model = self._images, self._gains, self._spreading, self._cycles_per_metre, self._runs
-        _kernel(coordinates, scores, self._spectra, *model, lengths, *room)
+        _kernel(coordinates, scores, self._spectra, *model, *room)
 
 
 def _even_runs(frequencies: Floats, tolerance: float) -> NDArray[np.int64]:
@@ -95,28 +93,11 @@ def _kernel(
     spreading: bool,
     cycles_per_metre: Any,
     runs: Any,
-    lengths: Any,
-    weights: Any,
     matches: Any,
     norms: Any,
-    spare: Any,
 ) -> None:
-    for start in range(0, len(scores), WIDTH):
-        for ray in range(len(lengths)):
-            image = images[ray // 3, ray % 3]
-            x, y, z = image[0], image[1], image[2]
-            for lane in range(WIDTH):
-                at = np.uint64(start + lane)
-                square = (
-                    (coordinates[0, at] - x) ** 2
-                    + (coordinates[1, at] - y) ** 2
-                    + (coordinates[2, at] - z) ** 2
-                )
-                lengths[ray, lane] = np.sqrt(square)
-                spare[0, lane] = max(lengths[ray, lane], SHORTEST_RAY) if spreading else 1.0
-            store(weights, ray, gains[ray // 3, ray % 3] / load_real(spare, 0))
-
-        total = spread(0.0)
+    for group in range(len(scores) // WIDTH):
+        total = double(spread(0.0))
         for run in range(len(runs) - 1):
             first, count = runs[run], runs[run + 1] - runs[run]
             lowest = cycles_per_metre[first]
@@ -125,13 +106,10 @@ def _kernel(
                 store(matches, k, spread(0j))
                 store(norms, k, spread(1e-30))
             for receiver in range(len(spectra)):
-                ray = 3 * receiver
-                direct = load(weights, ray) * _delay_factor(lengths, ray, lowest, spare)
-                surface = load(weights, ray + 1) * _delay_factor(lengths, ray + 1, lowest, spare)
-                bottom = load(weights, ray + 2) * _delay_factor(lengths, ray + 2, lowest, spare)
-                direct_turn = _delay_factor(lengths, ray, spacing, spare)
-                surface_turn = _delay_factor(lengths, ray + 1, spacing, spare)
-                bottom_turn = _delay_factor(lengths, ray + 2, spacing, spare)
+                lengths = ray_lengths(coordinates, group, images, receiver)
+                direct, direct_turn = _ray(lengths[0], gains[receiver, 0], spreading, lowest, spacing)
+                surface, surface_turn = _ray(lengths[1], gains[receiver, 1], spreading, lowest, spacing)
+                bottom, bottom_turn = _ray(lengths[2], gains[receiver, 2], spreading, lowest, spacing)
                 for k in range(count):
                     response = direct + surface + bottom
                     heard = spectra[receiver, np.uint64(first + k)]
@@ -145,19 +123,23 @@ def _kernel(
             part = spread(0.0)
             for k in range(count):
                 part = part + power(load(matches, k)) / load_real(norms, k)
-            total = total + part
-        store(spare, 0, larger(total, 0.0))
-        for lane in range(WIDTH):
-            scores[start + lane] = spare[0, lane]
+            total = total + double(part)
+        store(scores, group, total)
 
 
 @helper
-def _delay_factor(lengths: Any, ray: int, cycles_per_metre: float, spare: Any) -> Any:
+def _ray(length: Any, gain: complex, spreading: bool, lowest: float, spacing: float) -> Any:
+    """A ray's factor in a run's first bin, and what it is multiplied by from each bin to the next."""
+    factor = gain * _delay_factor(length * lowest)
+    if spreading:
+        factor = factor / single(larger(length, SHORTEST_RAY))
+    return factor, _delay_factor(length * spacing)
+
+
+@helper
+def _delay_factor(cycles: Any) -> Any:
     """exp(-2 pi j cycles): whole cycles go in double precision, then a series for a quarter of the angle."""
-    for lane in range(WIDTH):
-        cycles = lengths[ray, lane] * cycles_per_metre
-        spare[0, lane] = np.floor(cycles + 0.5) - cycles
-    angle = load_real(spare, 0) * (np.pi / 2)
+    angle = single(fraction(0.5 - cycles)) * (np.pi / 2)
     square = angle * angle
     cosine = 1.0 + square * (-1 / 2 + square * (1 / 24 + square * (-1 / 720 + square * (1 / 40320))))
     sine = 1.0 + square * (-1 / 6 + square * (1 / 120 + square * (-1 / 5040 + square * (1 / 362880))))

@@ -22,7 +22,7 @@ _MOST_TRIES_PER_ROUND = 48
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """The scene with the proposed receivers; and the RMS bound over the region, in metres, for both layouts."""
+    """The scene with the proposed receivers, and both layouts' RMS bound over the region, in metres."""
 
     scene: Scene
     before: float
@@ -57,7 +57,7 @@ def place_receivers(
     movable = [index for index in range(len(scene.receivers)) if index not in staying]
     if not movable or len(movable) + len(staying) != len(scene.receivers):
         raise AnalysisError(
-            f"fixed must name some of the receivers 0 to {len(scene.receivers) - 1}, not all; got {list(staying)}."
+            f"fixed must be some, not all, of 0 to {len(scene.receivers) - 1}; got {list(staying)}."
         )
     known = np.flatnonzero(limits[:, 0] == limits[:, 1]).tolist()
     sources = qmc.Halton(3, seed=seed).random(_DESIGN_SOURCES + _JUDGING_SOURCES)

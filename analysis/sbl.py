@@ -36,11 +36,11 @@ class SblObjective:
         self._tables = correlation_tables(rows, pairs, frequencies, longest_lag(scene), centred=True)
         if self._tables is None:
             return
-        self._images = np.hstack([scene.receivers[:, :2], mirrored_receivers(scene)[:, :, 2]])
+        self._images = mirrored_receivers(scene)
         pivots = [floor * 1e-4, floor * 10, _CLOSE_PIVOT] if floor < _CLOSE_PIVOT else [0.0, 0.0, 0.0]
         coincident, fading, close = np.sqrt(pivots) * scene.sound_speed / (2 * np.pi * np.std(frequencies))
         self._limits = Limits(
-            ticks_per_metre=self._tables.ticks_per_second / scene.sound_speed,
+            periods_per_metre=1 / (self._tables.period * scene.sound_speed),
             coincident_gap=coincident,
             fading_gap=fading,
             close_gap=close,

@@ -13,6 +13,7 @@ from .lanes import (
     WIDTH,
     choose,
     conj,
+    double,
     helper,
     imaginary,
     join,
@@ -20,14 +21,16 @@ from .lanes import (
     larger,
     load,
     load_real,
-    look_up,
     power,
     real,
     root,
+    single,
+    smaller,
     storage,
     store,
-    to_ticks,
 )
+from .ray_kernel import ray_lengths
+from .table_lookup import look_up, store_ticks
 
 INEXACT = -1.0
 """The score of a point that single precision cannot be trusted with."""
@@ -38,7 +41,7 @@ _DROPPED = 1e12
 class Limits(NamedTuple):
     """Gaps are differences in length between two rays to one receiver, in metres."""
 
-    ticks_per_metre: float
+    periods_per_metre: float
     coincident_gap: float  # below it, the later ray is dropped
     fading_gap: float  # from here up to the close gap, two rays are moved apart
     close_gap: float
@@ -70,49 +73,46 @@ class Room(NamedTuple):
 
 
 @kernel
-def sbl_kernel(coordinates: Any, scores: Any, images: Any, tables: Any, bits: int, limits: Limits, room: Room) -> None:
-    """Fill ``scores``. images: (L, 5), a receiver's x, y and z, and the z of its two mirror images."""
+def sbl_kernel(
+    coordinates: Any, scores: Any, images: Any, tables: Any, bits: int, limits: Limits, room: Room
+) -> None:
+    """Fill ``scores``. images: (L, 3, 3), from ``mirrored_receivers``."""
     ticks, floors, factors, matrix, vectors, tridiagonal = room
     receivers = len(images)
-    for start in range(0, len(scores), WIDTH):
-        _place_rays(coordinates, start, images, limits, ticks, floors)
+    for group in range(len(scores) // WIDTH):
+        _place_rays(coordinates, group, images, limits, ticks, floors)
         magnification = _factor_rays(tables, bits, ticks, floors, factors, receivers)
         _fill_matrix(tables, bits, ticks, factors, matrix, receivers)
         value = larger(largest_eigenvalue(matrix, 3 * receivers, vectors, tridiagonal), 0.0)
-        store(floors, 0, choose(magnification, limits.most_magnification, value, INEXACT))
-        for lane in range(WIDTH):
-            scores[start + lane] = floors[0, lane]
+        store(scores, group, double(choose(magnification, limits.most_magnification, value, INEXACT)))
 
 
 @helper
-def _place_rays(coordinates: Any, start: int, images: Any, limits: Limits, ticks: Any, floors: Any) -> None:
+def _place_rays(coordinates: Any, group: int, images: Any, limits: Limits, ticks: Any, floors: Any) -> None:
     """Each receiver's three delays in order of arrival, and the floors for the second and third pivot.
 
     Two close rays span nearly the same plane whatever their distance, so they are moved apart to where
     single precision can tell them apart. If they truly coincide, the later one is dropped.
     """
-    ticks_per_metre, coincident, fading, close, floor, _ = limits
+    periods_per_metre, coincident, fading, close, floor, _ = limits
     for receiver in range(len(images)):
-        x, y, z = images[receiver, 0], images[receiver, 1], images[receiver, 2]
-        in_surface, in_bottom = images[receiver, 3], images[receiver, 4]
-        for lane in range(WIDTH):
-            point = np.uint64(start + lane)
-            across = (coordinates[0, point] - x) ** 2 + (coordinates[1, point] - y) ** 2
-            direct = np.sqrt(across + (coordinates[2, point] - z) ** 2)
-            surface = np.sqrt(across + (coordinates[2, point] - in_surface) ** 2)
-            bottom = np.sqrt(across + (coordinates[2, point] - in_bottom) ** 2)
-            early, late = min(surface, bottom), max(surface, bottom)
-            first, second, third = min(direct, early), min(max(direct, early), late), max(direct, late)
+        direct, surface, bottom = ray_lengths(coordinates, group, images, receiver)
+        early, late = smaller(surface, bottom), larger(surface, bottom)
+        first, second, third = (
+            smaller(direct, early),
+            smaller(larger(direct, early), late),
+            larger(direct, late),
+        )
 
-            gap, next_gap = second - first, third - second
-            push = (close - gap) / 2 if (gap >= fading) & (gap < close) else 0.0
-            next_push = (close - next_gap) / 2 if (next_gap >= fading) & (next_gap < close) else 0.0
-            first -= next_push if gap < coincident else 0.0
-            ticks[3 * receiver, lane] = to_ticks((first - push) * ticks_per_metre)
-            ticks[3 * receiver + 1, lane] = to_ticks((second + push - next_push) * ticks_per_metre)
-            ticks[3 * receiver + 2, lane] = to_ticks((third + next_push) * ticks_per_metre)
-            floors[2 * receiver, lane] = _DROPPED if gap < coincident else floor
-            floors[2 * receiver + 1, lane] = _DROPPED if next_gap < coincident else floor
+        gap, next_gap = second - first, third - second
+        push = choose(gap, fading, 0.0, larger(close - gap, 0.0) * 0.5)
+        next_push = choose(next_gap, fading, 0.0, larger(close - next_gap, 0.0) * 0.5)
+        first = first - choose(gap, coincident, next_push, push)
+        store_ticks(ticks, 3 * receiver, first * periods_per_metre)
+        store_ticks(ticks, 3 * receiver + 1, (second + push - next_push) * periods_per_metre)
+        store_ticks(ticks, 3 * receiver + 2, (third + next_push) * periods_per_metre)
+        store(floors, 2 * receiver, single(choose(gap, coincident, _DROPPED, floor)))
+        store(floors, 2 * receiver + 1, single(choose(next_gap, coincident, _DROPPED, floor)))
 
 
 @helper

@@ -20,6 +20,8 @@ MAX_POINTS = 100_000_000
 _PIECE = 1 << 18
 _PHASE_PER_STEP = 0.55  # RMS radians between neighbours: half a step off a peak costs about 7% on each axis
 _FEWEST_STEPS = 8
+_SMALLEST_FOR_TWO_PASSES = 20_000
+_SHARE_KEPT = 0.04
 
 
 class Grid:
@@ -44,7 +46,11 @@ class Grid:
     def points(self, start: int = 0, stop: int | None = None) -> Floats:
         """(P, 3): the points from ``start`` to ``stop``, with z running fastest."""
         stop = self.size if stop is None else min(stop, self.size)
-        indices = np.unravel_index(np.arange(start, stop), self.shape)
+        return self.points_at(np.arange(start, stop))
+
+    def points_at(self, places: NDArray[np.intp]) -> Floats:
+        """(P, 3): the points at these places in the flattened grid."""
+        indices = np.unravel_index(places, self.shape)
         return np.stack([axis[i] for axis, i in zip(self.axes, indices, strict=True)], axis=1)
 
     def pieces(self, size: int = _PIECE) -> Iterator[tuple[slice, Floats]]:
@@ -62,6 +68,30 @@ class Grid:
             if progress is not None:
                 progress("Searching", place.stop, self.size)
         return scores.reshape(self.shape)
+
+    def evaluate_near_peaks(self, objective: Objective, progress: Progress | None = None) -> Floats:
+        """Coarse to fine: every other point, then all round the best of those. The rest score -inf."""
+        if self.size < _SMALLEST_FOR_TWO_PASSES:
+            return self.evaluate(objective, progress)
+        coarse = Grid(self.bounds, np.where(self.step > 0, 2 * self.step, 1.0), max_points=self.size)
+        best = _highest(coarse.evaluate(objective, progress).reshape(-1), int(coarse.size * _SHARE_KEPT))
+        cells = np.round(
+            (coarse.points_at(best) - self.bounds[:, 0]) / np.where(self.step > 0, self.step, 1.0)
+        )
+        wanted = np.zeros(self.size, bool)
+        for offset in self.neighbourhood():
+            wanted[np.ravel_multi_index(tuple((cells.astype(int) + offset).T), self.shape, mode="clip")] = (
+                True
+            )
+        places = np.flatnonzero(wanted)
+        scores = np.full(self.size, -np.inf)
+        for start in range(0, len(places), _PIECE):
+            scores[places[start : start + _PIECE]] = objective(self.points_at(places[start : start + _PIECE]))
+        return scores.reshape(self.shape)
+
+    def neighbourhood(self) -> NDArray[np.intp]:
+        """Offsets to a cell itself and to all that touch it."""
+        return np.array(list(product(*((-1, 0, 1) if n > 1 else (0,) for n in self.shape))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,12 +126,13 @@ def find_peaks(grid: Grid, scores: NDArray[np.floating], count: int) -> Floats:
     tried = 64 * count
     while True:
         best = _highest(flat, tried)
+        exhausted = len(best) < tried
         cells = np.stack(np.unravel_index(best, grid.shape), axis=1)
-        for offset in product(*((-1, 0, 1) if n > 1 else (0,) for n in grid.shape)):
+        for offset in grid.neighbourhood():
             neighbours = np.ravel_multi_index(tuple((cells + offset).T), grid.shape, mode="clip")
             keep = flat[best] >= flat[neighbours]
             best, cells = best[keep], cells[keep]
-        if len(best) >= count or tried >= min(len(flat), _PIECE):
+        if len(best) >= count or tried >= min(len(flat), _PIECE) or exhausted:
             return grid.bounds[:, 0] + cells[:count] * grid.step
         tried *= 8
 
@@ -115,9 +146,19 @@ def separate(positions: Floats, distance: ArrayLike) -> list[int]:
     return kept
 
 
-def search(objective: Objective, grid: Grid, *, starts: int = 8, progress: Progress | None = None) -> Peaks:
-    """Map the objective on the grid, and refine its ``starts`` highest peaks."""
-    grid_scores = grid.evaluate(objective, progress)
+def search(
+    objective: Objective,
+    grid: Grid,
+    *,
+    starts: int = 8,
+    whole_map: bool = True,
+    progress: Progress | None = None,
+) -> Peaks:
+    """Map the objective on the grid, and refine its ``starts`` highest peaks.
+
+    If the ``whole_map`` is not wanted, a large grid is worked from coarse to fine.
+    """
+    grid_scores = (grid.evaluate if whole_map else grid.evaluate_near_peaks)(objective, progress)
     positions, scores = refine(objective, find_peaks(grid, grid_scores, starts), grid.bounds, grid.step)
     order = np.argsort(-scores, kind="stable")
     order = order[separate(positions[order], grid.step / 2)]
@@ -128,7 +169,7 @@ def _highest(values: NDArray[np.floating], count: int) -> NDArray[np.intp]:
     """Indices of the ``count`` highest values, best first, without an index array as large as the map."""
     best = np.empty(0, np.intp)
     for start in range(0, len(values), 4 * _PIECE):
-        best = np.append(best, np.arange(start, min(start + 4 * _PIECE, len(values))))
+        best = np.append(best, start + np.flatnonzero(values[start : start + 4 * _PIECE] > -np.inf))
         if len(best) > count:
             best = best[np.argpartition(-values[best], count)[:count]]
     return best[np.argsort(-values[best], kind="stable")]
