@@ -1,0 +1,162 @@
+"""The cables and the water between the instruments, and the log of what really happened."""
+
+import math
+import zlib
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .carriage import Carriage
+from .generator import Generator
+from .generator_channel import Channel
+from .mainframe import Mainframe
+from .scope import Scope
+from .scope_record import Codes
+from .signals import Drive, Real, fade, fast_length
+from .tank import Tank
+
+Position = tuple[float, float, float]
+
+_RUN_IN = 2e-3  # seconds for which an endless carrier has been sounding at time zero
+
+
+@dataclass(frozen=True, slots=True)
+class Shot:
+    """The truth about one burst. Positions are in metres, and times in simulated seconds."""
+
+    number: int
+    time: float
+    tool: Position
+    moving: bool
+    at_rest_for: float
+    output_on: bool
+    source: Position
+    receivers: Mapping[int, Position]
+    condition: str
+    checksums: dict[int, int] = field(default_factory=dict)  # by channel: CRC-32 of the unsigned bytes sent
+
+
+@dataclass(frozen=True)
+class Imperfections:
+    seed: int
+    noise: float
+    trigger_delay: float
+    jitter: float
+    gains: Sequence[float]
+
+
+class Wiring:
+    """A transducer whose place is None is on the carriage."""
+
+    def __init__(
+        self,
+        tank: Tank,
+        imperfections: Imperfections,
+        carriage: Carriage,
+        generator: Generator,
+        scope: Scope,
+        amplifier: Mainframe | None,
+    ) -> None:
+        self.tank, self.imperfections, self.amplifier = tank, imperfections, amplifier
+        self._carriage, self._generator, self._scope = carriage, generator, scope
+        self.source: Position | None = None
+        self.receivers: dict[int, Position | None] = {}
+        self.condition = ""
+        self.shots: deque[Shot] = deque(maxlen=20_000)
+        self._fired = self._glimpses = 0
+        generator.on_burst, scope.ambient = self._burst, self._ambient
+
+    def _burst(self, channel: Channel, with_trigger: bool) -> None:
+        self._fired += 1
+        sound = Sound(self, self._truth(self._fired), channel.drive(), channel, with_trigger, 0)
+        self.shots.append(sound.shot)
+        if self.amplifier:  # it overloads whether or not the scope is looking
+            span = min(sound.drive.duration if sound.drive else 0, 0.01) + 0.5e-3
+            step = 2 * sound.step
+            heard = sound.at_receiver(self.amplifier.options.channel, 0.0, step, round(span / step))
+            self.amplifier.process(heard, step, latch=True)
+        self._scope.offer(sound)
+
+    def _ambient(self) -> "Sound":
+        channel = self._generator.output
+        running = not channel.burst or channel.trigger == "INT"
+        self._glimpses += 1
+        return Sound(
+            self, self._truth(0), channel.drive() if running else None, channel, running, self._glimpses
+        )
+
+    def _truth(self, number: int) -> Shot:
+        tool, now = self._carriage.position, self._scope.clock.now()
+        return Shot(
+            number=number,
+            time=now,
+            tool=tool,
+            moving=bool(self._carriage.queued),
+            at_rest_for=max(0.0, now - self._carriage.rests_at),
+            output_on=self._generator.output.on,
+            source=self.source or tool,
+            receivers={channel: place or tool for channel, place in self.receivers.items()},
+            condition=self.condition,
+        )
+
+
+class Sound:
+    """What one burst, or the time between bursts, puts on the scope's inputs."""
+
+    def __init__(
+        self,
+        wiring: Wiring,
+        shot: Shot,
+        drive: Drive | None,
+        channel: Channel,
+        with_trigger: bool,
+        glimpse: int,
+    ) -> None:
+        self.shot, self.drive = shot, drive
+        self._tank, self._flaws, self._amplifier = wiring.tank, wiring.imperfections, wiring.amplifier
+        self.step = 1 / (50 * self._tank.band[1])
+        # With the place in it, a resumed run does not meet the noise of its first shots again.
+        self._seed = [self._flaws.seed, shot.number, glimpse, *(round(1e4 * x) % 2**32 for x in shot.tool)]
+        self._delay = channel.delay + self._flaws.trigger_delay if channel.burst else -_RUN_IN
+        self.edges: dict[str, float] = {}
+        if with_trigger and (channel.sync or (channel.burst and channel.trigger_out != "OFF")):
+            first, second = ("NEG", "POS") if channel.trigger_out == "FALL" else ("POS", "NEG")
+            cycles = channel.cycles if channel.burst and math.isfinite(channel.cycles) else 0.5
+            self.edges = {first: 0.0, second: channel.delay + cycles / max(channel.frequency, 1e-6)}
+
+    @property
+    def audible(self) -> bool:
+        return self.drive is not None
+
+    def random(self, channel: int, purpose: int = 0) -> np.random.Generator:
+        return np.random.default_rng([*self._seed, channel, purpose])
+
+    def transferred(self, channel: int, codes: Codes) -> None:
+        self.shot.checksums[channel] = zlib.crc32(codes.data)
+
+    def volts(self, channel: int, start: float, step: float, count: int) -> Real:
+        volts = self.at_receiver(channel, start, step, count)
+        if self._amplifier and channel == self._amplifier.options.channel:
+            return self._amplifier.process(volts, step)
+        return volts
+
+    def at_receiver(self, channel: int, start: float, step: float, count: int) -> Real:
+        if channel not in self.shot.receivers:
+            return np.zeros(count)
+        volts = self._noise(channel, step, count)
+        if self.drive:
+            start -= self._delay + self.random(0).normal(0, self._flaws.jitter)
+            gain = self._flaws.gains[channel - 1] if channel <= len(self._flaws.gains) else 1.0
+            source, receiver = self.shot.source, self.shot.receivers[channel]
+            volts += gain * self._tank.voltage(self.drive, source, receiver, start, step, count, unit=channel)
+        return volts
+
+    def _noise(self, channel: int, step: float, count: int) -> Real:
+        """White up to well above the transducers' band."""
+        length, top = fast_length(count), min(4 * self._tank.band[1], 0.5 / step)
+        frequencies = np.arange(int(top * length * step) + 1) / (length * step)
+        spectrum = self.random(channel, 1).standard_normal(2 * len(frequencies)).view(complex)
+        level = self._flaws.noise * math.sqrt(length / (2e6 * step))
+        return np.fft.irfft(level * spectrum * fade(frequencies, 0.7 * top, top), length)[:count]
