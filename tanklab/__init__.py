@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from tanklab.config.bench import Bench, load_bench
     from tanklab.config.scene import load_scene, save_scene
     from tanklab.config.sweep import Sweep, load_sweep
-    from tanklab.locating import locate
+    from tanklab.locating import Results, load_results, locate
     from tanklab.store import Run, open_run
 
 # Imported on first use, so that `tanklab --help` stays quick.
@@ -30,18 +30,20 @@ _MODULES = {
     "config.bench": ["Bench", "load_bench"],
     "config.scene": ["load_scene", "save_scene"],
     "config.sweep": ["Sweep", "load_sweep"],
-    "locating": ["locate"],
+    "locating": ["Results", "load_results", "locate"],
     "store": ["Run", "open_run"],
 }
 
 __all__ = [
     "Bench",
     "InputError",
+    "Results",
     "Run",
     "Sweep",
     "TanklabError",
     "__version__",
     "load_bench",
+    "load_results",
     "load_scene",
     "load_sweep",
     "locate",

@@ -179,7 +179,7 @@ class Measurer:
             try:
                 return action(*arguments)
             except (LinkError, NoTriggerError, SettingError) as error:
-                if self._talking_to == "stage":  # reconnecting would reset it
+                if self._talking_to == "stage":  # it has no settings to restore, and Travel retries it
                     raise
                 self._notify(f"Retry {attempt} of {len(_BACK_OFF)}: {error}")
                 # A missing trigger can be either instrument's fault.

@@ -63,10 +63,13 @@ def check_timing(sweep: Sweep, scene: Scene, waveform: Transmitted) -> None:
 
 
 def _instrument_problems(sweep: Sweep, bench: Bench, points: NDArray[np.float64]) -> Iterator[Problem]:
-    if sweep.waveform.amplitude > bench.generator.max_amplitude:
+    amplitude, load = sweep.waveform.amplitude, bench.generator.load
+    unloaded = amplitude * (load + 50) / load if load else amplitude  # what a light load really gets
+    if unloaded > bench.generator.max_amplitude:
+        level = f"{amplitude:g} V" + (f" into {load:g} ohm, {unloaded:g} V unloaded," if load else "")
         yield Problem(
             "waveform.amplitude",
-            f"{sweep.waveform.amplitude:g} V is above the bench's voltage limit, generator.max_amplitude = "
+            f"{level} is above the bench's voltage limit, generator.max_amplitude = "
             f"{bench.generator.max_amplitude:g} V; lower it",
         )
     if bench.scope.driver == "dso5034a" and max(sweep.channels) > 4:

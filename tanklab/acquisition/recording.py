@@ -8,6 +8,9 @@ from tanklab.config.sweep import CaptureTable
 from tanklab.instruments.protocols import Trace
 from tanklab.store.alignment import aligned
 
+_BLOCKS = 12
+_NOISE_SPREAD = 2.5  # loudest block over quietest; white noise in blocks of 40 samples gives about 1.5
+
 
 class Recording:
     """Averages acquisitions as they come. Sample k is at ``t0 + k / sample_rate`` after the trigger."""
@@ -43,6 +46,14 @@ class Recording:
         """(channels, N) volts."""
         self._absorb()
         return (self._sum / self.takes).astype(np.float32)
+
+    def quiet_channels(self) -> list[int]:
+        """Those whose level stays as even over the record as noise would."""
+        records = self.records()
+        blocks = records[:, : records.shape[1] // _BLOCKS * _BLOCKS].reshape(len(records), _BLOCKS, -1)
+        levels = blocks.std(axis=2)
+        even = levels.max(axis=1) < _NOISE_SPREAD * levels.min(axis=1)
+        return [channel for channel, quiet in zip(self.channels, even, strict=True) if quiet]
 
     def _absorb(self) -> None:
         for row, trace in enumerate(self._last):

@@ -166,7 +166,7 @@ class Runner:
         self._time_left = TimeLeft(plan, missing, session.time_scale)
         publish(events.Started(self.path, done, len(plan.steps), self._time_left.seconds))
         with ExitStack() as ending:  # in reverse: output off, store what is queued, park
-            travel = Travel(session, plan, self._control, publish)
+            travel = Travel(session, plan, self._control, publish, self._notify)
             ending.callback(travel.close)
             ending.callback(self._park_if_possible, travel)
             archive = ending.enter_context(
@@ -255,6 +255,8 @@ class Runner:
             if first:  # later on, one quiet position should not end the night
                 raise TanklabError(message)
             self._warn_once(index, message)
+        for channel in recording.quiet_channels() if first else []:  # no error: a low SNR may be meant
+            self._notify(f"Scope channel {channel} shows only noise. Check its cable and the transducers.")
         if recording.overloaded:
             self._warn_once(index, "The amplifier overloaded. Lower its gain or the waveform's amplitude.")
         elif any(recording.clipped):

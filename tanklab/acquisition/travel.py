@@ -8,9 +8,10 @@ from tanklab.acquisition.control import Control, Ended, result_of
 from tanklab.acquisition.events import Event, Moved
 from tanklab.acquisition.plan import Plan
 from tanklab.acquisition.session import BenchSession
-from tanklab.instruments.errors import InstrumentError, MotionError, PositionUnknownError
+from tanklab.instruments.errors import InstrumentError, LinkError, MotionError, PositionUnknownError
 from tanklab.instruments.protocols import Position
 
+_RETRIES = 2
 _BACKSTOP = 24 * 3600.0  # each move has the driver's own, much shorter deadline
 
 
@@ -18,9 +19,15 @@ class Travel:
     """Starts at the park position. Only its thread talks to the stage, except for a quick stop."""
 
     def __init__(
-        self, session: BenchSession, plan: Plan, control: Control, publish: Callable[[Event], None]
+        self,
+        session: BenchSession,
+        plan: Plan,
+        control: Control,
+        publish: Callable[[Event], None],
+        notify: Callable[[str], None],
     ) -> None:
         self._session, self._plan, self._control, self._publish = session, plan, control, publish
+        self._notify = notify
         self._thread = ThreadPoolExecutor(1, "stage")
         self._at: int | None = None  # the step that the tool is at or going to; None is the park position
         self._arrived = 0.0
@@ -92,10 +99,16 @@ class Travel:
         return self._guarded(self._session.stage.confirm_position)
 
     def _guarded(self, call: Callable[..., Position], *arguments: object) -> Position:
-        """The driver has retried what can be. Reconnecting would reset the printer, so nothing else is."""
+        """After any failure that a retry does not cure, nothing moves again."""
         if self._lost:
             raise PositionUnknownError("The carriage's position was lost. Establish it again.")
         try:
+            for attempt in range(1, _RETRIES + 1):
+                try:
+                    return call(*arguments)
+                except LinkError as error:
+                    self._notify(f"Retry {attempt} of {_RETRIES}: {error}")
+                    self._session.stage.reconnect()  # if this costs the position, the next call says so
             return call(*arguments)
         except BaseException as error:
             self._lost = True

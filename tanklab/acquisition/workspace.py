@@ -64,6 +64,12 @@ class Workspace:
 
     def check_move(self, start: Sequence[float], end: Sequence[float]) -> None:
         """Raise InputError unless the tool may go straight from ``start`` to ``end``."""
+        tank = self.bench.tank
+        if not _within(np.array(start[:2]), np.array([tank.x, tank.y])).all():
+            raise InputError(
+                f"The tool is at {millimetres(start)}, not over the tank, and a straight move could hit the "
+                "rim. Jog it over the water first."
+            )
         if outside := self.out_of_bounds(end):
             raise InputError(f"{millimetres(end)} {outside[1]}. Choose a position inside the limits.")
         if (blocker := self.blocked_by(start, end)[0]) >= 0:

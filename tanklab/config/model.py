@@ -142,10 +142,11 @@ def _problems(error: ValidationError, values: Any) -> list[Problem]:
 
 def _dotted(place: list[Any], values: Any) -> str:
     key = ""
-    for position, part in enumerate(place):
+    for part in place:
         if isinstance(values, Mapping):
-            if part == values.get("kind") and position < len(place) - 1:
-                continue  # pydantic names the union's member here
+            if part == values.get("kind"):  # pydantic names the union's member before its keys
+                values = {**values, "kind": None}
+                continue
             values = values.get(part)
         elif isinstance(part, int):
             if not isinstance(values, list | tuple) or part >= len(values):
