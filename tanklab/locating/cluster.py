@@ -1,8 +1,11 @@
 """Tasks on a dask.distributed cluster. They carry their data, so workers need not see our disk."""
 
+import asyncio
+import re
 import time
 from collections import deque
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
 from typing import Any
@@ -28,13 +31,18 @@ class ClusterPool:
             ) from None
         self._function, self._address = function, address
         self._queue: deque[Any] = deque()
-        try:
-            self._client = distributed.Client(address, timeout=CONNECT_DEADLINE, set_as_default=False)
-        except ValueError as error:
+        # Checked here, since Dask would fill in a missing host or port by itself.
+        if not re.fullmatch(r"((tcp|tls|ucxx?|wss?)://)?[^\s/]+:[0-9]{1,5}", address):
             raise InputError(
-                f"{address!r} is not a scheduler's address ({error}). Give the one that `dask scheduler` "
-                "printed, such as tcp://HOST:8786."
-            ) from None
+                f"{address!r} is not a scheduler's address. Give the one that `dask scheduler` printed, "
+                "such as tcp://HOST:8786."
+            )
+        try:
+            with ThreadPoolExecutor(1) as thread:  # a notebook already has an event loop on this one
+                thread.submit(asyncio.run, _greet(address)).result()
+            self._client = distributed.Client(address, timeout=CONNECT_DEADLINE, set_as_default=False)
+        except (ValueError, TypeError, RuntimeError) as error:
+            raise InputError(f"Dask cannot use the address {address}: {error}") from None
         except OSError:
             raise TanklabError(
                 f"No Dask scheduler answered at {address} within {CONNECT_DEADLINE:g} s. Start one with "
@@ -102,6 +110,16 @@ class ClusterPool:
 
     def _lost(self) -> TanklabError:
         return TanklabError(f"The scheduler at {self._address} was lost. Start it again and repeat this.")
+
+
+async def _greet(address: str) -> None:
+    """Dask's client would wait for ever on a port that accepts and then stays silent."""
+    import distributed
+
+    async with asyncio.timeout(CONNECT_DEADLINE):
+        arguments = distributed.Security().get_connection_args("client")
+        link = await distributed.comm.connect(address, timeout=CONNECT_DEADLINE, **arguments)
+        await link.close()
 
 
 class _Call:

@@ -18,9 +18,6 @@ from tanklab.version import __version__
 if TYPE_CHECKING:
     from tanklab.readers import ReadOptions
 
-# Samples a cycle of the band's top that are kept of a fast scope record: the analysis needs no more.
-_OVERSAMPLING = 10
-
 
 def locate_files(
     paths: Sequence[Path],
@@ -33,8 +30,7 @@ def locate_files(
 
     if recipe.settings.method == "ranging":
         raise InputError(f"ranging needs the waveform that was sent, which only a run holds. {BLIND_CURE}")
-    band = recipe.settings.band or recipe.scene.band
-    read = read_records(paths, options, max_rate=band and _OVERSAMPLING * band[1])
+    read = read_records(paths, options)
     count, wanted = len(read.records), len(recipe.scene.receivers)
     if count not in (wanted, len(recipe.rows)):
         names = ", ".join(read.names[:8]) + ", ..." * (count > 8)

@@ -58,14 +58,14 @@ def analyse_run(
 ) -> Results:
     """``heatmaps`` is the most to draw; None draws all."""
     name, simulated = recipe.name(run.manifest["id"]), is_simulated(run)
-    warnings = _run_warnings(run)
+    warnings = run_warnings(run)
     folder = (out or run.path / RESULTS) / name
     stored = {} if redo else read_shots(folder)
     inherited = {} if redo or out is None else read_shots(run.path / RESULTS / name)
     done = _still_valid(run, recipe, shots, inherited | stored, progress)
     reused = len(done)
     drawn = {shot for shot in stored_heatmaps(folder) if shot in done and shot in stored}
-    pictured = _spread(_locatable(run, recipe, shots), heatmaps if save else 0) | (
+    pictured = spread(_locatable(run, recipe, shots), heatmaps if save else 0) | (
         {shot.index for shot in shots} & set(stored_heatmaps(folder)) if save and heatmaps != 0 else set()
     )
     todo = [shot for shot in shots if shot.index not in done or shot.index in pictured - drawn]
@@ -149,13 +149,13 @@ def _locatable(run: Run, recipe: Recipe, shots: list[Shot]) -> list[int]:
     return [shot.index for shot in shots if heard[list(shot.captures)].sum() >= 2]
 
 
-def _spread(shots: list[int], count: int | None) -> set[int]:
+def spread(shots: list[int], count: int | None) -> set[int]:
     if count is None or count >= len(shots):
         return set(shots)
     return {shots[place] for place in np.linspace(0, len(shots) - 1, count).round().astype(int)}
 
 
-def _run_warnings(run: Run) -> list[str]:
+def run_warnings(run: Run) -> list[str]:
     status = run.status
     if status == "complete":
         return []

@@ -31,6 +31,14 @@ class Recipe:
         settings = asdict(self.settings) | {"receivers": [row + 1 for row in self.rows]}
         return json.loads(json.dumps({"settings": settings, "scene": scene_to_dict(self.scene)}))
 
+    @classmethod
+    def from_dict(cls, settings: dict[str, Any], scene: Scene) -> "Recipe":
+        from tanklab.analysis.locator import LocateSettings
+
+        values: Any = {key: tuple(item) if isinstance(item, list) else item for key, item in settings.items()}
+        receivers = values.pop("receivers")
+        return make_recipe(scene, LocateSettings(**values), receivers)
+
     def name(self, source_id: str) -> str:
         """Differs whenever the estimates could: with the source, the recipe or the software's version."""
         text = json.dumps([source_id, self.to_dict(), __version__], sort_keys=True)

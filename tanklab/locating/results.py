@@ -172,12 +172,12 @@ def gather_warnings(results: list[ShotResult]) -> list[str]:
     for result in results:
         for message in result.messages():
             shots_by_message.setdefault(message, []).append(result.shot)
-    return [f"{shots_text(shots)}: {message}" for message, shots in shots_by_message.items()]
+    return [f"{numbers_text('Shot', shots)}: {message}" for message, shots in shots_by_message.items()]
 
 
-def shots_text(shots: list[int]) -> str:
+def numbers_text(noun: str, numbers: list[int]) -> str:
     """Rising numbers in short, such as "Shots 0-3, 7"."""
-    runs = np.split(np.array(shots), np.flatnonzero(np.diff(shots) != 1) + 1)
+    runs = np.split(np.array(numbers), np.flatnonzero(np.diff(numbers) != 1) + 1)
     parts = [f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs[:8]]
     more = f" and {sum(map(len, runs[8:]))} more" if len(runs) > 8 else ""
-    return f"Shot{'s' * (len(shots) > 1)} {', '.join(parts)}{more}"
+    return f"{noun}{'s' * (len(numbers) > 1)} {', '.join(parts)}{more}"

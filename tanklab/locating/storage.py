@@ -19,7 +19,7 @@ from tanklab.config.scene import scene_from_dict
 from tanklab.durable import write_atomically
 from tanklab.errors import InputError, TanklabError
 from tanklab.locating.recipe import Recipe
-from tanklab.locating.results import Results, ShotResult, SourceEstimate, gather_warnings, shots_text
+from tanklab.locating.results import Results, ShotResult, SourceEstimate, gather_warnings, numbers_text
 from tanklab.store import DamagedFileError, Run, layout
 from tanklab.version import __version__
 
@@ -133,7 +133,7 @@ def _load(run: Run, folder: Path, header: dict[str, Any]) -> Results:
     shots = [result for _, result in sorted(read_shots(folder).items())]
     warnings = gather_warnings(shots)
     if behind := _shots_behind(run, shots, header["settings"]["receivers"]):
-        warnings.append(f"{shots_text(behind)}: Some stored captures are not in this analysis.")
+        warnings.append(f"{numbers_text('Shot', behind)}: Some stored captures are not in this analysis.")
     return Results(
         name=folder.name,
         estimates=[estimate for result in shots for estimate in result.estimates],

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tanklab import plan_sweep
+from tanklab.acquisition.plan import make_plan
 from tanklab.sim import Tank
 from tanklab.store import Capture, RunWriter, create_run, layout
 from tests.benches import RECEIVERS, bench, line, sweep
@@ -12,7 +12,7 @@ SEARCH = {"x": [0.04, 0.21], "y": [0.16, 0.27], "z": 0.06}
 
 def empty_run(path, count=3, **changes):
     changes = {"receivers": RECEIVERS, "path": line(count), "analysis": {"search": SEARCH}} | changes
-    plan = plan_sweep(sweep(**changes), bench())
+    plan = make_plan(sweep(**changes), bench())
     parts = {"steps": plan.steps, "scene": plan.scene, "sweep": plan.sweep, "bench": plan.bench}
     return create_run(path, **parts, transmitted=plan.waveform)
 

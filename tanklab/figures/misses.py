@@ -1,0 +1,137 @@
+"""A run at a glance: its layout, where the estimates fell, and how far they missed."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
+from numpy.typing import NDArray
+
+from tanklab.analysis.scene import Scene
+from tanklab.figures.canvas import BAD, INK, MUTED, new_figure, place_axes
+from tanklab.figures.lengths import length_unit
+from tanklab.figures.scene_view import View, limits_around
+
+if TYPE_CHECKING:
+    from tanklab.locating.results import SourceEstimate
+
+_SMALLEST_MISS = 1e-6  # metres; a logarithmic axis has no zero
+_PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
+_MOST_LINES = 300
+
+
+def layout_figure(scene: Scene, sources: NDArray[np.float64]) -> Figure:
+    """From above: the receivers, the region searched and the (n, 3) known source positions."""
+    search = np.empty((0, 3)) if scene.search is None else scene.search.T
+    view = View(scene, (0, 1), limits_around(scene, sources, search))
+    figure, axes = _map(view, 0.2)
+    if len(search):
+        corners = view.shown(search)
+        outline = Rectangle(tuple(corners[:, 0]), *np.ptp(corners, axis=1), fill=False, color=MUTED, ls="--")
+        axes.add_patch(outline).set_label("searched")
+    if len(sources):
+        size = 5 if len(sources) < 200 else 2
+        axes.plot(*view.shown(sources), ".", color="#d9730d", markersize=size, label="source")
+    _legend_above(axes)
+    return figure
+
+
+def miss_map_figure(scene: Scene, estimates: Sequence["SourceEstimate"], span: tuple[float, float]) -> Figure:
+    """Each true position, coloured by its median miss on a scale of ``span`` metres, and the estimates."""
+    found = np.array([estimate.position for estimate in estimates])
+    judged = [estimate for estimate in estimates if estimate.truth is not None]
+    truths = np.reshape([estimate.truth for estimate in judged], (-1, 3))  # type: ignore[arg-type]
+    view = View(
+        scene, _widest_plane(truths if len(judged) > 1 else found), limits_around(scene, found, truths)
+    )
+    figure, axes = _map(view, 1.0 if judged else 0.2)
+    doubted = np.array([estimate.reliable is False for estimate in estimates])
+    few = len(estimates) <= _MOST_LINES
+    if judged:
+        places, which = np.unique(view.shown(truths).T, axis=0, return_inverse=True)
+        errors = np.array([estimate.error for estimate in judged], float).clip(*span)
+        medians = [np.median(errors[which.ravel() == place]) * view.scale for place in range(len(places))]
+        norm = LogNorm(span[0] * view.scale, span[1] * view.scale)
+        size = np.clip(6000 / len(places), 6, 70)
+        dots = axes.scatter(*places.T, s=size, c=medians, norm=norm, cmap="viridis", lw=0, zorder=3)
+        width, height = figure.get_size_inches()
+        bar = figure.colorbar(dots, place_axes(figure, width - 0.85, 0.4, 0.13, height - 0.95))
+        bar.set_label(f"miss at the true position ({length_unit(scene)[0]})", color=MUTED, fontsize=9)
+        _plain_log_ticks(bar.ax.yaxis, span)
+    if judged and few:
+        pairs = [view.shown([estimate.truth, estimate.position]).T for estimate in judged]
+        axes.add_collection(LineCollection(pairs, colors=MUTED, linewidths=0.6, zorder=2))
+    if not doubted.all() and (few or not judged):
+        axes.plot(*view.shown(found[~doubted]), ".", color=INK, markersize=3, zorder=4, label="estimate")
+    if doubted.any():
+        size = 5 if few else 2
+        axes.plot(*view.shown(found[doubted]), "x", color=BAD, markersize=size, zorder=4, label="unreliable")
+    _legend_above(axes)
+    return figure
+
+
+def miss_curves_figure(scene: Scene, curves: Sequence[tuple[str, Sequence[float]]]) -> Figure:
+    """For each label, the share of its misses (in metres) that lie within each distance."""
+    unit, scale = length_unit(scene)
+    figure = new_figure(9.0, max(3.6, 0.22 * len(curves) + 0.4))
+    axes = place_axes(figure, 0.8, 0.15, 4.9, 2.9)
+    span = miss_span([miss for _, misses in curves for miss in misses])
+    lines = []
+    for index, (_, misses) in enumerate(curves):
+        steps = np.concatenate([[span[0]], np.sort(misses).clip(*span), [span[1]]]) * scale
+        shares = np.append(np.linspace(0, 1, len(misses) + 1), 1)
+        style = ("-", "--", ":")[index // 10 % 3]
+        lines += axes.step(steps, shares, where="post", color=colormaps["tab10"](index % 10), ls=style)
+    axes.set(xscale="log", xlim=np.multiply(span, scale), ylim=(-0.02, 1.02))
+    axes.set_xlabel(f"miss ({unit})", color=MUTED, fontsize=9.5)
+    axes.set_ylabel("shots within this miss", color=MUTED, fontsize=9.5)
+    _plain_log_ticks(axes.xaxis, span)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.grid(color="#e4e8ed")
+    labels = [label if len(label) <= 42 else label[:39] + "..." for label, _ in curves]
+    legend = axes.legend(
+        lines, ["label"] * len(lines), loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False
+    )
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, parse_math=False, usetex=False, fontsize=9, color=INK)
+    return figure
+
+
+def miss_span(misses: Sequence[float]) -> tuple[float, float]:
+    """Limits, in metres, of a logarithmic scale that holds these misses; a decade at least."""
+    low, high = max(min(misses, default=0) / 1.3, _SMALLEST_MISS), max(misses, default=0) * 1.3
+    return low, max(high, 10 * low)
+
+
+def _map(view: View, right: float) -> tuple[Figure, Axes]:
+    width, height = view.size(4.0, 4.0)
+    figure = new_figure(0.7 + max(width, 2.4) + right, max(height, 2.2) + 0.95)
+    axes = place_axes(figure, 0.7, 0.4, width, height)
+    view.draw(axes, range(1, len(view.scene.receivers) + 1))
+    return figure, axes
+
+
+def _widest_plane(points: NDArray[np.float64]) -> tuple[int, int]:
+    """From above, unless the points lie in an upright plane."""
+    x, y, z = np.ptp(points, axis=0)
+    if z > 0 and min(x, y) < 1e-6 * z:
+        return (0, 2) if x >= y else (1, 2)
+    return (0, 1)
+
+
+def _legend_above(axes: Axes) -> None:
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize=9, borderpad=0)
+
+
+def _plain_log_ticks(axis: Axis, span: tuple[float, float]) -> None:
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if span[1] < 1000 * span[0] else (1,)))
+    axis.set_major_formatter(_PLAIN)
+    axis.set_minor_formatter(NullFormatter())
