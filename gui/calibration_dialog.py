@@ -1,0 +1,106 @@
+"""Calibrating from the open run, and applying or saving the scene that was fitted."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from tanklab.analysis.scene import Scene
+from tanklab.config.scene import save_scene
+from tanklab.gui.analyst import Analyst
+from tanklab.gui.calibration_task import Calibrated, calibrate_run
+from tanklab.gui.dialogs import Dialog, choose_path, show_error
+from tanklab.gui.errors import explain
+from tanklab.gui.qt import QtGui, QtWidgets
+from tanklab.gui.widgets import Label, button, column, row, scrolling
+from tanklab.gui.worker import Worker
+
+
+class CalibrationDialog(Dialog):
+    """The fit has a process of its own, so the maps go on. Closing the dialog ends it."""
+
+    def __init__(
+        self, parent: Any, run: Path, apply: Callable[[Scene], None], use_in_sweep: Callable[[Path], None]
+    ) -> None:
+        super().__init__(parent, f"Calibration from {run.name}")
+        self.outcome: Calibrated | None = None
+        self._run, self._apply, self._use_in_sweep = run, apply, use_in_sweep
+        self.status = Label("Reading the run…", "muted", wrap=True)
+        self.progress = QtWidgets.QProgressBar()
+        self.progress.setRange(0, 0)
+        self.progress.setTextVisible(False)
+        self.report = QtWidgets.QPlainTextEdit()
+        self.report.setReadOnly(True)
+        font = QtGui.QFont("Consolas", self.font().pointSize())
+        font.setStyleHint(QtGui.QFont.StyleHint.Monospace)
+        self.report.setFont(font)
+        self.picture = Label()
+        self.pages = QtWidgets.QTabWidget()
+        self.pages.addTab(self.report, "Parameters")
+        self.pages.addTab(scrolling(self.picture), "Arrivals")
+        self.apply = button(
+            "Apply to the maps", self._apply_scene, "The run itself is not changed.", "primary"
+        )
+        self.save = button(
+            "Save and use in the sweep…", self._choose_file, "Write a scene file for later runs."
+        )
+        for widget in (self.pages, self.apply, self.save):
+            widget.setEnabled(False)
+        buttons = row(self.apply, self.save, None, button("Close", self.close))
+        self.setLayout(column(self.status, self.progress, (self.pages, 1), buttons, margin=14))
+
+        analyst, closed = Analyst(), self.closed
+        self._worker = worker = Worker("calibration", partial(show_error, parent))
+        self.finished.connect(lambda _: (analyst.close(), worker.close()))
+
+        def progress(*report: Any) -> None:
+            worker.post(lambda: closed.is_set() or self._show_progress(*report))
+
+        def fit() -> tuple[Calibrated, Any]:
+            try:
+                outcome = analyst.call(calibrate_run, run, progress=progress)
+            finally:
+                analyst.close()
+            return outcome, QtGui.QImage.fromData(outcome.picture)
+
+        self.submit(worker, fit, lambda found: self._show_outcome(*found), self._show_failure)
+        self.resize(820, 590)
+        self.show()
+
+    def _show_progress(self, label: str, done: int, total: int) -> None:
+        self.status.say(label)
+        self.progress.setRange(0, total)
+        self.progress.setValue(done)
+
+    def _show_outcome(self, outcome: Calibrated, image: Any) -> None:
+        self.outcome = outcome
+        self.progress.hide()
+        self.status.say(outcome.verdict, "good" if outcome.sound else "warning")
+        self.report.setPlainText(outcome.report)
+        picture = QtGui.QPixmap.fromImage(image)
+        picture.setDevicePixelRatio(max(picture.width() / (self.pages.width() - 30), 1.0))
+        self.picture.setPixmap(picture)
+        for widget in (self.pages, self.apply, self.save):
+            widget.setEnabled(True)
+
+    def _show_failure(self, error: Exception) -> None:
+        self.progress.hide()
+        self.status.say(explain(error), "bad")
+
+    def _apply_scene(self) -> None:
+        assert self.outcome is not None
+        self._apply(self.outcome.scene)
+        self.close()
+
+    def _choose_file(self) -> None:
+        start = self._run.parent / "scene.toml"
+        choose_path(self, "Save the scene", start, self.save_to, kind="save", names="Scene files (*.toml)")
+
+    def save_to(self, path: Path) -> None:
+        assert self.outcome is not None
+
+        def saved(_: None) -> None:
+            self._use_in_sweep(path)
+            self.status.say(f"Saved {path}. The sweep in the form now names it as its scene.", "good")
+
+        self._worker.submit(partial(save_scene, self.outcome.scene, path, self.outcome.report), saved)

@@ -1,0 +1,165 @@
+"""The menu bar, and the recent files."""
+
+import json
+import logging
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tanklab.analysis.scene import Scene
+from tanklab.config.scene import load_scene
+from tanklab.config.starter import TEMPLATES
+from tanklab.gui.calibration_dialog import CalibrationDialog
+from tanklab.gui.dialogs import choose_path
+from tanklab.gui.files_dialog import FilesDialog
+from tanklab.gui.pictures import save_picture
+
+if TYPE_CHECKING:
+    from tanklab.gui.window import Window
+
+logger = logging.getLogger(__name__)
+
+_MOST_RECENT = 12
+
+
+class Menus:
+    """``actions`` are by caption, without its ampersand and ellipsis."""
+
+    def __init__(self, window: "Window") -> None:
+        self._window = window
+        self.actions: dict[str, Any] = {}
+        self._openers: dict[str, Callable[[Path], None]] = {
+            "run": window.viewer.open_run,
+            "bench": window.control.open_bench,
+            "sweep": window.sweep.open_file,
+            "scene": self._load_scene,
+        }
+        self.recent = _read_recent(window.recall("recent", "[]"), set(self._openers))
+        self._file_menu(window.menuBar().addMenu("&File"))
+        self._analysis_menu(window.menuBar().addMenu("&Analysis"))
+        self._view_menu(window.menuBar().addMenu("&View"))
+        window.sweep.used_file.connect(partial(self._note, "sweep"))
+        window.control.bench_changed.connect(lambda: self._note("bench", window.control.bench_path))
+        window.viewer.opened.connect(self._run_opened)
+        self._run_opened()
+
+    def choose(self, kind: str) -> None:
+        last = next((Path(path).parent for each, path in self.recent if each == kind), Path.cwd())
+        names = "" if kind == "run" else f"{kind.capitalize()} files (*.toml)"
+        wanted = "folder" if kind == "run" else "file"
+        choose_path(self._window, f"Open a {kind}", last, self._openers[kind], kind=wanted, names=names)
+
+    def apply_scene(self, scene: Scene | None) -> None:
+        """For the maps of the open run; None goes back to its own."""
+        self._window.heatmap.use_scene(scene)
+        self.actions["Use the run's own scene"].setEnabled(scene is not None)
+
+    def _file_menu(self, menu: Any) -> None:
+        window, sweep = self._window, self._window.sweep
+        self._add(menu, "Open &run…", lambda: self.choose("run"), "Ctrl+O")
+        self._add(menu, "Open &waveform files…", self._open_files, "Ctrl+I")
+        self.recent_menu = menu.addMenu("R&ecent")
+        self._list_recent()
+        menu.addSeparator()
+        self._add(menu, "Open &bench…", lambda: self.choose("bench"))
+        self._add(menu, "Use the &demo bench", lambda: window.control.open_bench(None))
+        menu.addSeparator()
+        templates = menu.addMenu("&New sweep")
+        for path in sorted(TEMPLATES.glob("*.toml"), reverse=True):
+            if path.stem != "bench":
+                caption = "First plane" if path.stem == "sweep" else f"{path.stem.capitalize()} sweep"
+                self._add(templates, caption, partial(sweep.open_file, path))
+        self._add(menu, "&Open sweep…", sweep.choose_file)
+        self._add(menu, "&Save sweep", sweep.save, "Ctrl+S")
+        self._add(menu, "Save sweep &as…", sweep.save_as, "Ctrl+Shift+S")
+        menu.addSeparator()
+        pictures = menu.addMenu("Save &picture")
+        for name, widget in {
+            "Heatmap": window.heatmap.maps,
+            "Signals": window.signals,
+            "Sweep map": window.sweep_maps,
+            "Window": window,
+        }.items():
+            self._add(pictures, f"{name}…", partial(self._choose_picture, name, widget))
+        menu.addSeparator()
+        self._add(menu, "&Quit", window.close, "Ctrl+Q")
+
+    def _analysis_menu(self, menu: Any) -> None:
+        self._add(menu, "&Calibrate from this run…", self._calibrate)
+        self._add(menu, "Apply a &scene file…", lambda: self.choose("scene"))
+        self._add(menu, "Use the run's &own scene", lambda: self.apply_scene(None))
+        menu.addSeparator()
+        self._add(menu, "&Previous shot", lambda: self._window.shots.step(-1), "PgUp")
+        self._add(menu, "&Next shot", lambda: self._window.shots.step(1), "PgDown")
+
+    def _view_menu(self, menu: Any) -> None:
+        for dock in self._window.docks.values():
+            menu.addAction(dock.toggleViewAction())
+        menu.addSeparator()
+        self._add(menu, "&Reset the layout", self._window.reset_layout)
+
+    def _add(self, menu: Any, caption: str, action: Callable[[], object], keys: str = "") -> None:
+        item = self.actions[caption.replace("&", "").rstrip("…")] = menu.addAction(caption)
+        item.setShortcut(keys)
+        item.triggered.connect(lambda: action())
+
+    def _run_opened(self) -> None:
+        follower = self._window.viewer.follower
+        self.actions["Calibrate from this run"].setEnabled(follower is not None)
+        self.apply_scene(None)
+        self._note("run", follower and follower.path)
+
+    def _note(self, kind: str, path: Path | None) -> None:
+        if path is not None:
+            entry = [kind, str(path.absolute())]
+            self.recent = [entry, *(each for each in self.recent if each != entry)][:_MOST_RECENT]
+            self._window.remember("recent", json.dumps(self.recent))
+            self._list_recent()
+
+    def _list_recent(self) -> None:
+        self.recent_menu.clear()
+        self.recent_menu.setEnabled(bool(self.recent))
+        for kind, path in self.recent:
+            item = self.recent_menu.addAction(f"{kind.capitalize()}: {path}".replace("&", "&&"))
+            item.triggered.connect(lambda _=False, kind=kind, path=path: self._openers[kind](Path(path)))
+
+    def _open_files(self) -> None:
+        viewer = self._window.viewer
+
+        def show(frame: Any) -> None:
+            self.apply_scene(None)
+            viewer.show_loose(lambda: frame)
+
+        FilesDialog(self._window, viewer, show)
+
+    def _calibrate(self) -> None:
+        if follower := self._window.viewer.follower:
+            CalibrationDialog(self._window, follower.path, self.apply_scene, self._use_in_sweep)
+
+    def _use_in_sweep(self, path: Path) -> None:
+        self._note("scene", path)
+        self._window.sweep.form.editors["analysis.scene"].setText(str(path.absolute()))
+
+    def _load_scene(self, path: Path) -> None:
+        def loaded(scene: Scene) -> None:
+            self.apply_scene(scene)
+            self._note("scene", path)
+
+        self._window.viewer.reader.submit(lambda: load_scene(path), loaded)
+
+    def _choose_picture(self, name: str, widget: Any) -> None:
+        window = self._window
+
+        def save(path: Path) -> None:
+            window.viewer.reader.submit(save_picture(widget, path), lambda _: logger.info("Saved %s", path))
+
+        start = Path.cwd() / f"{name.lower().replace(' ', '-')}.png"
+        choose_path(window, "Save a picture", start, save, kind="save", names="PNG pictures (*.png)")
+
+
+def _read_recent(text: str, kinds: set[str]) -> list[list[str]]:
+    try:
+        return [[kind, str(path)] for kind, path in json.loads(text) if kind in kinds]
+    except (ValueError, TypeError):
+        return []

@@ -1,0 +1,262 @@
+"""The main window: lays out the panes and joins them to the bench and the viewer."""
+
+import logging
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from tanklab.acquisition import events
+from tanklab.acquisition.desk import Ping
+from tanklab.acquisition.prompts import Prompt
+from tanklab.config.starter import TEMPLATES
+from tanklab.gui.analyst import Analyst
+from tanklab.gui.bench_control import BenchControl
+from tanklab.gui.bench_pane import BenchPane
+from tanklab.gui.dialogs import Question, show_error
+from tanklab.gui.dock import Dock
+from tanklab.gui.frames import ping_frame
+from tanklab.gui.heatmap_pane import HeatmapPane
+from tanklab.gui.log_pane import LogPane
+from tanklab.gui.menus import Menus
+from tanklab.gui.qt import QAction, Qt, QtCore, QtWidgets
+from tanklab.gui.rays_pane import RaysPane
+from tanklab.gui.run_toolbar import RunToolbar
+from tanklab.gui.shot_bar import ShotBar
+from tanklab.gui.signals_pane import SignalsPane
+from tanklab.gui.sweep_maps_pane import SweepMapsPane
+from tanklab.gui.sweep_pane import SweepPane
+from tanklab.gui.viewer import Viewer
+from tanklab.gui.widgets import OneLine, column, debounce, holder
+
+logger = logging.getLogger(__name__)
+
+_LAYOUT_VERSION = 1
+_SIZE = (1366, 740)
+
+
+class Window(QtWidgets.QMainWindow):
+    """``settings`` is the QSettings that remembers the layout and recent files; None remembers nothing."""
+
+    def __init__(self, analyst: Analyst, settings: Any = None) -> None:
+        super().__init__()
+        self.settings = settings
+        self.prompt: Question | None = None
+        self._closing = self._asking_to_close = self._closed = False
+        self.control, self.viewer = BenchControl(), Viewer(analyst)
+        self.sweep = SweepPane(Path(self.recall("runs", str(Path.home() / "tanklab-runs"))))
+        self.heatmap, self.shots = HeatmapPane(self.viewer), ShotBar(self.viewer, self.resume_run)
+        self.signals, self.rays = SignalsPane(self.viewer), RaysPane(self.viewer)
+        self.sweep_maps, self.log = SweepMapsPane(self.viewer), LogPane()
+        self.bench = BenchPane(self.control, self.sweep.planner, lambda: self.menus.choose("bench"))
+        self.toolbar = RunToolbar(self.control, self.start)
+        self.message, self.activity = OneLine("", "muted"), OneLine("", "muted")
+        self.docks: dict[str, Any] = {}
+        self._lay_out()
+        self.menus = Menus(self)
+        self._join()
+        self.restoreGeometry(self.recall("geometry", QtCore.QByteArray()))
+        self.restoreState(self.recall("layout", QtCore.QByteArray()), _LAYOUT_VERSION)
+        self.toolbar.show()
+        self.control.open_bench(None)
+        self.sweep.open_file(TEMPLATES / "sweep.toml")
+
+    @property
+    def busy(self) -> bool:
+        return self.control.busy or self.viewer.busy or self.sweep.worker.busy
+
+    def recall(self, key: str, default: Any) -> Any:
+        """A remembered value, unless it is missing or has been edited into another type."""
+        value = self.settings and self.settings.value(key)
+        return value if isinstance(value, type(default)) else default
+
+    def remember(self, key: str, value: Any) -> None:
+        if self.settings is not None:
+            self.settings.setValue(key, value)
+
+    def start(self) -> None:
+        document = self.sweep.document
+        file = None if document.modified else document.path
+        self.control.start(self.sweep.planner(), self.sweep.runs_folder, file)
+
+    def resume_run(self) -> None:
+        if self.viewer.follower is not None:
+            self.control.continue_run(self.viewer.follower.path)
+
+    def fail(self, error: BaseException) -> None:
+        show_error(self, error)
+
+    def reset_layout(self) -> None:
+        for dock in self.docks.values():
+            dock.setFloating(False)
+            self.removeDockWidget(dock)
+        area = Qt.DockWidgetArea
+        sweep, bench, signals, maps, rays, log = self.docks.values()
+        self.addDockWidget(area.LeftDockWidgetArea, sweep)
+        self.addDockWidget(area.RightDockWidgetArea, signals)
+        self.addDockWidget(area.RightDockWidgetArea, maps)
+        for first, second in ((sweep, bench), (maps, rays), (rays, log)):
+            self.tabifyDockWidget(first, second)
+        for dock in self.docks.values():
+            dock.show()
+        sweep.raise_()
+        maps.raise_()
+        width = self.width()
+        self.resizeDocks([sweep, signals], [int(0.25 * width), int(0.31 * width)], Qt.Orientation.Horizontal)
+        self.resizeDocks([signals, maps], [self.height() // 2] * 2, Qt.Orientation.Vertical)
+
+    def close_safely(self) -> None:
+        """Without asking: end what the bench is doing, disconnect it, and then close."""
+        self._closing = True
+        if self.control.task:
+            self.control.abort()
+        self._go_on_closing()
+
+    def closeEvent(self, event: Any) -> None:
+        if self._closing and not (self.control.task or self.control.connected):
+            self._shut_down()
+            return
+        event.ignore()
+        if self._closing or self._asking_to_close:
+            return
+        if self.control.task == "sweep":
+            self._asking_to_close = True
+            text = "Closing ends it safely: output off, carriage parked. The run can be resumed."
+            Question(
+                self, "A sweep is running", text, ["End it and close", "Keep running"], self._answer_close
+            )
+        else:
+            self.sweep.unless_unsaved(self.close_safely)
+
+    def _answer_close(self, answer: str | None) -> None:
+        self._asking_to_close = False
+        if answer == "End it and close":
+            self.sweep.unless_unsaved(self.close_safely)
+
+    def _go_on_closing(self) -> None:
+        if self._closing and not self.control.task:
+            if self.control.connected:
+                self.control.disconnect_bench()
+            else:
+                QtCore.QTimer.singleShot(0, self._close_unless_failed)
+
+    def _close_unless_failed(self) -> None:
+        if self._closing:
+            self.close()
+
+    def _bench_failed(self, error: Exception) -> None:
+        self._closing = False  # it may say that the output is still on, so it must be seen
+        self.fail(error)
+
+    def _shut_down(self) -> None:
+        if self._closed:
+            return
+        self._closed = True
+        self.remember("geometry", self.saveGeometry())
+        self.remember("layout", self.saveState(_LAYOUT_VERSION))
+        self.remember("runs", str(self.sweep.runs_folder))
+        for dialog in self.findChildren(QtWidgets.QDialog):
+            dialog.close()
+        self.removeAction(self._stop_key)
+        for part in (self.control, self.viewer, self.sweep.worker):
+            part.close()
+        self.log.detach()
+
+    def _lay_out(self) -> None:
+        self.addToolBar(self.toolbar)
+        self.setCentralWidget(holder(column((self.heatmap, 1), self.shots)))
+        self.setTabPosition(Qt.DockWidgetArea.AllDockWidgetAreas, QtWidgets.QTabWidget.TabPosition.North)
+        self.statusBar().addWidget(self.message, 3)
+        self.statusBar().addPermanentWidget(self.activity, 1)
+        fit_titles = debounce(self, 0, self._fit_titles)
+        panes = (self.sweep, self.bench, self.signals, self.sweep_maps, self.rays, self.log)
+        for title, pane in zip(
+            ("Sweep", "Bench", "Signals", "Sweep maps", "Rays", "Log"), panes, strict=True
+        ):
+            self.docks[title] = dock = Dock(title, pane, self)
+            for signal in (dock.visibilityChanged, dock.dockLocationChanged):
+                signal.connect(fit_titles)
+        room = self.screen().availableGeometry()
+        self.resize(min(_SIZE[0], room.width()), min(_SIZE[1], room.height() - 28))
+        self.reset_layout()
+
+    def _fit_titles(self) -> None:
+        if QtWidgets.QApplication.mouseButtons() != Qt.MouseButton.NoButton:  # it would upset a drag
+            QtCore.QTimer.singleShot(200, self._fit_titles)
+            return
+        for dock in self.docks.values():
+            dock.fit_title()
+
+    def _join(self) -> None:
+        self._stop_key = QAction("Stop", self)
+        self._stop_key.setShortcuts(["Esc", "F12"])
+        self._stop_key.setShortcutContext(Qt.ShortcutContext.ApplicationShortcut)
+        self._stop_key.setAutoRepeat(False)
+        self._stop_key.triggered.connect(self._stop_by_key)
+        self.addAction(self._stop_key)
+        control, viewer = self.control, self.viewer
+        control.failed.connect(self._bench_failed)
+        for source in (viewer, self.sweep):
+            source.failed.connect(self.fail)
+        control.bench_changed.connect(lambda: self.sweep.set_bench(control.bench))
+        control.prompted.connect(self._ask)
+        control.run_event.connect(self._follow_run)
+        control.pinged.connect(self._show_ping)
+        control.changed.connect(self._go_on_closing)
+        for signal in (control.changed, control.bench_changed, viewer.opened):
+            signal.connect(self._refresh)
+        self.sweep.planned.connect(self._show_plan)
+        self.log.logged.connect(self.message.say)
+        viewer.working.connect(self.activity.say)
+        self.docks["Sweep maps"].visibilityChanged.connect(viewer.set_surveying)
+
+    def _stop_by_key(self) -> None:
+        front = QtWidgets.QApplication.activeWindow()
+        if isinstance(front, QtWidgets.QDialog) and not self.control.task:
+            front.close()  # nothing moves and the output is off, so Esc keeps its usual meaning
+        else:
+            self.control.stop()
+
+    def _refresh(self) -> None:
+        control, follower = self.control, self.viewer.follower
+        simulated = control.bench is not None and control.bench.simulated
+        parts = [follower.path.name if follower else "", "SIMULATED BENCH" * simulated, "tanklab"]
+        self.setWindowTitle(" - ".join(filter(None, parts)).replace("[*]", "[*][*]"))
+        self.heatmap.show_carriage(control.position)
+        self.shots.resume.setEnabled(not control.task)
+
+    def _show_plan(self) -> None:
+        if plan := self.sweep.plan:
+            self.control.sweep = plan.sweep
+            bench = "the simulated bench" if plan.bench.simulated else "the bench"
+            self.heatmap.show_plan(
+                plan, f"Press Start to take this sweep on {bench}, or open a run from the File menu."
+            )
+
+    def _show_ping(self, ping: Ping) -> None:
+        self.viewer.show_loose(partial(ping_frame, ping, self.control.bench))
+
+    def _follow_run(self, event: events.Event) -> None:
+        if isinstance(event, events.Started):
+            self.viewer.open_run(event.path)
+        elif isinstance(event, events.Stored | events.Finished):
+            self.viewer.refresh()
+
+    def _ask(self, prompt: Prompt | None) -> None:
+        if self.prompt is not None:
+            self.prompt.close()
+        if prompt is not None:
+            title, yes, no = (
+                ("Where is the tool?", "Yes, it is there", "No")
+                if prompt.kind == "position"
+                else ("Set up the next pass", "Ready", "End the run")
+            )
+            self.prompt = Question(self, title, prompt.text, [yes, no], partial(self._answer, prompt, yes))
+            QtWidgets.QApplication.alert(self)
+
+    def _answer(self, prompt: Prompt, yes: str, answer: str | None) -> None:
+        self.prompt = None
+        self.control.answer(answer == yes)
+        if prompt.kind == "position" and answer == "No":
+            logger.info("Use Set position in the Bench pane, then start again.")
+            self.docks["Bench"].show()
+            self.docks["Bench"].raise_()
