@@ -73,12 +73,12 @@ def start_emulators(bench: Bench) -> SimulatedBench:
     return emulators
 
 
-def true_tank(bench: Bench) -> Tank:
+def true_tank(bench: Bench, condition: str = "") -> Tank:
     """The emulated tank, which [simulation.tank] may make differ from the one that the bench states."""
     true, stated = bench.simulation.tank, bench.tank
     fallbacks = {"x": stated.x, "y": stated.y, "depth": stated.depth, "sound_speed": stated.speed}
     values = fallbacks | {key: value for key, value in true if value is not None and key != "reflection"}
-    cylinder = _cylinder(bench) if bench.simulation.cylinder.always else None
+    cylinder = _cylinder(bench) if bench.simulation.cylinder.always or condition == "cylinder" else None
     return Tank(**values, **dict(true.reflection), cylinder=cylinder)  # type: ignore[arg-type]
 
 

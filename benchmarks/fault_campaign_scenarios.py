@@ -1,0 +1,115 @@
+"""Random benches, sweeps and faults for the fault campaign."""
+
+import random
+from typing import Any
+
+from tanklab import Bench, InputError, Sweep, plan_sweep
+from tanklab.acquisition.plan import Plan
+from tanklab.sim.faults import KINDS, Fault, Faults
+
+# Commands to aim at, and how many of them one attempt may well send.
+_TARGETS = {
+    "generator": {"": 100, "MTRIG": 10, "OUTP": 12, "WVDT": 2, "BTWV": 25, "OFF": 3},
+    "scope": {"": 300, "DATA": 16, "PRE": 16, "SING": 10, "AER|COND|TER": 30, "SOUR": 16, "RANG": 6},
+    "stage": {"": 70, "G[01] ": 10, "M400": 10, "M114": 20},
+    "amplifier": {"": 60, "STB": 8, "GETN": 30},
+}
+_FOR_SETTLING = 0.3
+
+
+def random_plan(choose: random.Random, time_scale: float = 0.002) -> Plan:
+    """A plan that passes the dry run. Points are drawn from all over, so many hug an obstacle."""
+    while True:
+        try:
+            return plan_sweep(_sweep(choose), _bench(choose, time_scale))
+        except InputError:
+            continue
+
+
+def plant_fault(choose: random.Random, faults: Faults, instruments: list[str]) -> Fault:
+    instrument = choose.choice(instruments)
+    kind = choose.choice(KINDS[instrument])
+    on, most = choose.choice(list(_TARGETS[instrument].items()))
+    if kind in ("no_trigger", "bad_preamble"):
+        on, most = "", 10
+    count = choose.choice([1, 1, 1, 2])
+    seconds = choose.choice([0.5, 5.0, 100.0])
+    return faults.add(instrument, kind, on=on, after=choose.randrange(most), count=count, seconds=seconds)
+
+
+def _point(choose: random.Random) -> list[float]:
+    return [round(choose.uniform(low, high), 4) for low, high in ((0, 0.25), (0, 0.32), (0.02, 0.15))]
+
+
+def _sweep(choose: random.Random) -> Sweep:
+    mode = choose.choice(["channels", "channels", "passes", "aperture"])
+    if mode == "aperture":
+        fixed: dict[str, Any] = {"source": _point(choose)}
+    else:
+        fixed = {
+            "receivers": [_point(choose) for _ in range(2 if mode == "passes" else choose.randint(2, 4))]
+        }
+    conditions = choose.choice([["default"]] * 3 + [["open", "cylinder"]])
+    count = choose.randint(6, 10) // len(conditions) // (2 if mode == "passes" else 1) + 1
+    return Sweep(
+        mode=mode,
+        **fixed,
+        conditions=conditions,
+        path={"kind": "points", "points": [_point(choose) for _ in range(count)]},
+        repeats=choose.choice([1, 1, 2]),
+        averages=choose.choice([1, 1, 2]),
+        settle=_FOR_SETTLING,
+        waveform={"kind": choose.choice(["gaussian", "burst", "chirp"]), "amplitude": choose.uniform(2, 8)},
+        capture={"duration": 4e-4, "range": choose.choice(["auto", "auto", 0.8])},
+    )
+
+
+def _bench(choose: random.Random, time_scale: float) -> Bench:
+    def either(*values: Any) -> Any:
+        return choose.choice(values or (True, False))
+
+    x, y, top = _point(choose)
+    keep_outs = [
+        {"name": "cylinder", "center": _point(choose)[:2], "radius": choose.uniform(0.005, 0.03)},
+        {"name": "block", "x": [x, x + 0.04], "y": [y, y + 0.02], "top": either(top, None)},
+    ]
+    amplifier = {"preamplifier": {"slot": 1, "gain": 2}, "filter": {"slot": 3}}
+    variants = {
+        "generator": {
+            "firmware": either("23R7", "39R7T2"),
+            "cancelled_burst": either("continuous", "silent"),
+        },
+        "scope": {
+            "max_sample_rate": 1e7,
+            "keeps_old_record": either(True, True, False),
+            "no_record": either("timeout", "empty"),
+            "opc_waits_for_trigger": either(),
+            "no_error_reply": either("signed", "plain"),
+        },
+        "stage": {
+            "firmware": either("stock", "marlin2"),
+            "resets_on_connect": either(True, True, False),
+            "emergency_parser": either(),
+            "advanced_ok": either(),
+            "levelling": either(),
+            "eeprom_error": either(),
+            "probe_fault": either(True, False, False),
+        },
+    }
+    return Bench(
+        simulated=True,
+        tank={"x": [0, 0.25], "y": [0, 0.32], "depth": 0.15, "sound_speed": 1485},
+        tool={"radius": 0.006, "clearance": either(0.0005, 0.005)},
+        keep_out=keep_outs,
+        generator={"channel": either(1, 2), "options": {"timeout": 0.3}},
+        scope={"trigger_timeout": 0.1, "options": {"timeout": 0.3}},
+        stage={
+            "speed": 0.1,
+            "origin_mm": either([55, 20, 200], [305, 20, 200]),
+            "park": [*_point(choose)[:2], 0],
+            "options": {"timeout": 0.3, "boot_timeout": 2},
+        }
+        | either({}, {"directions": [-1, 1, -1]}),
+        amplifier=either(None, None, None, amplifier | {"options": {"gap": 0, "timeout": 0.3}}),
+        simulation={"seed": choose.randrange(2**31), "time_scale": time_scale, "noise": 1e-4, **variants},
+    )
