@@ -20,6 +20,11 @@ def comment_for(sample_rate: float, t0: float, unit: str) -> str:
     return f"tanklab sample_rate={float(sample_rate)!r} t0={float(t0)!r} unit={unit}"
 
 
+def header_rate(sample_rate: float) -> int:
+    """The nearest rate that a WAV header can hold."""
+    return min(max(round(sample_rate), 1), 2**31 - 1)
+
+
 def read(path: Path, options: ReadOptions) -> Recording:
     with path.open("rb") as file, library_errors(path, "WAV"):
         _check_length(path, file)
@@ -33,7 +38,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
         bits = _BITS.get(sound.subtype)
         if exported := _COMMENT.fullmatch(sound.comment):
             t0, unit = float(exported[2]), exported[3] or None
-            if abs(float(exported[1]) - rate) < 1:  # or an editor has resampled it since
+            if rate == header_rate(float(exported[1])):  # or an editor has resampled it since
                 rate = float(exported[1])
         dt = 1 / rate
     channels = [

@@ -1,0 +1,1 @@
+"""Getting data into runs and out of them."""

@@ -1,0 +1,131 @@
+"""What a waveform file or a run holds, as plain data."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tanklab.errors import InputError
+from tanklab.readers import Channel, ReadOptions, read_file
+
+
+def describe(
+    path: str | Path,
+    *,
+    quick: bool = False,
+    progress: Callable[[str, int, int], None] | None = None,
+    **read_options: Any,
+) -> dict[str, Any]:
+    """What ``tanklab info --json`` prints, in SI units.
+
+    A run's captures are tested against their checksums; ``quick`` leaves out the scope's raw codes.
+    ``read_options`` are sample_rate, variable, time_axis, channels and segment, for a file.
+    """
+    path, options = Path(path), ReadOptions(**read_options)
+    if path.name == "manifest.json":
+        path = path.parent
+    if not path.is_dir():
+        return _file(path, options)
+    if given := [key for key, value in read_options.items() if value is not None]:
+        raise InputError(
+            f"--{given[0].replace('_', '-')} applies to waveform files, not to a run. Leave it out."
+        )
+    return _run(path, quick, progress)
+
+
+def _file(path: Path, options: ReadOptions) -> dict[str, Any]:
+    recording = read_file(path, options)
+    return {
+        "kind": "file",
+        "path": str(path),
+        "format": recording.format,
+        "instrument": recording.instrument,
+        "segments": recording.segments,
+        "channels": [_channel(channel) for channel in recording.channels],
+        "warnings": recording.notes + recording.unsettled,
+    }
+
+
+def _channel(channel: Channel) -> dict[str, Any]:
+    is_complex = np.iscomplexobj(channel.samples)
+    values = np.abs(channel.samples) if is_complex else channel.samples
+    finite = np.isfinite(values)
+    count = int(np.count_nonzero(finite))
+    return {
+        "name": channel.name,
+        "unit": channel.unit,
+        "n_samples": len(values),
+        "dt": channel.dt,
+        "t0": channel.t0,
+        "min": float(values.min(where=finite, initial=np.inf)) if count else None,
+        "max": float(values.max(where=finite, initial=-np.inf)) if count else None,
+        "n_blank": len(values) - count,
+        "clipped": channel.clipped,
+        "complex": is_complex,
+    }
+
+
+def _run(path: Path, quick: bool, progress: Callable[[str, int, int], None] | None) -> dict[str, Any]:
+    from tanklab.locating.storage import load_results
+    from tanklab.store import Run, is_run
+
+    if not is_run(path):
+        raise InputError(
+            f"{path} is a folder, but not a run: it has no manifest.json. Give a run or one waveform file; "
+            "`tanklab import` makes a run of a folder of files."
+        )
+    run = Run(path)
+    status, manifest = run.status, run.manifest
+    attempt = (manifest["attempts"] or [{}])[-1]
+    return {
+        "kind": "run",
+        "path": str(path),
+        "status": status,
+        "planned": run.planned,
+        **_captures(run, quick, progress),
+        "shots": len(run.shots()),
+        "conditions": manifest["conditions"],
+        "name": manifest.get("name", ""),
+        "notes": manifest.get("notes", ""),
+        "created": manifest.get("created"),
+        "ended": attempt.get("ended"),
+        "cause": attempt.get("error"),
+        "simulated": bool((manifest.get("bench") or {}).get("simulated")),
+        "imported_from": manifest.get("imported_from"),
+        "instruments": {role: item.get("identity") for role, item in attempt.get("instruments", {}).items()},
+        "scene": manifest["scene"],
+        "sweep": manifest.get("sweep"),
+        "results": [
+            {"name": results.name, "method": results.settings["method"], **results.summary}
+            for results in load_results(run)
+        ],
+    }
+
+
+def _captures(run: Any, quick: bool, progress: Callable[[str, int, int], None] | None) -> dict[str, Any]:
+    from tanklab.store import DamagedFileError, layout
+
+    stored, damaged, clipped, record = run.stored(), [], [], None
+    start = time.monotonic()
+    for done, index in enumerate(stored, 1):
+        try:
+            capture = run.capture(index)
+            for take in range(0 if quick else capture.averages):
+                run.raw(index, take)
+        except DamagedFileError as error:
+            name = layout.capture_path(Path(), index).as_posix()
+            damaged.append({"capture": index, "file": name, "problem": str(error)})
+        else:
+            clipped += [index] * any(capture.clipped)
+            record = record or {
+                "n_channels": len(capture.records),
+                "n_samples": capture.records.shape[1],
+                "dt": 1 / capture.sample_rate,
+                "t0": capture.t0,
+                "unit": capture.unit,
+            }
+        if progress and time.monotonic() - start > 1:  # a short check needs no bar
+            progress("Checking captures", done, len(stored))
+    return {"captures": len(stored), "damaged": damaged, "clipped": clipped, "record": record}
