@@ -2,6 +2,8 @@
 
 import math
 import threading
+import time
+import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -22,8 +24,8 @@ from .values import number, triple
 
 LONGEST_NUDGE = 0.02  # metres
 _NUDGE_SPEED = 10.0  # mm/s
-_FEWEST_STEPS = 6  # the firmware holds back a shorter move
 _ROUNDING = 0.011  # mm; positions are sent and reported with two decimals
+_WATCH_EVERY = 0.2  # seconds
 _LONGEST_MOVE = 90.0  # seconds; allowed for motion that we did not start
 
 
@@ -74,6 +76,7 @@ class Ender5(Closing):
         except BaseException:
             link.close()
             raise
+        threading.Thread(target=_watch, args=(weakref.ref(self),), name="stage watch", daemon=True).start()
 
     @property
     def position(self) -> Position | None:
@@ -126,8 +129,8 @@ class Ender5(Closing):
         with self._operation(from_scratch=True):
             start = self._printer.sure_rest(_LONGEST_MOVE).mm
             goal = _rounded(np.add(start, 1000 * np.multiply(offset, self._frame.directions)))
-            if self._is_a_move(start, goal):
-                speed, duration = self._pace(start, goal, speed)
+            if self._printer.would_move(start, goal):
+                speed, duration = self._printer.pace(start, goal, speed, self._z_speed)
                 self._printer.start_move(goal, speed)
                 if not _same_place(self._printer.sure_rest(duration).mm, goal):
                     raise MotionError("The printer did not carry out the nudge. Look at its screen.")
@@ -217,6 +220,19 @@ class Ender5(Closing):
                     self._forget("The link to the printer was lost, and opening it resets the board.")
                 raise
 
+    def _listen_while_idle(self) -> None:
+        """A reset during a pause must not leave the bed unpowered until the next move."""
+        if not self._lock.acquire(blocking=False):
+            return
+        try:
+            if not self._closed and self._printer.is_prepared and self._host.link.sound:
+                with self._operation():
+                    self._host.listen()
+        except InstrumentError as error:
+            log.warning("%s", error)
+        finally:
+            self._lock.release()
+
     def _catch_up(self) -> None:
         try:
             if self._printer.is_prepared and self._host.link.sound:
@@ -258,9 +274,9 @@ class Ender5(Closing):
                 believed, fix = fix.at, self._settle(_LONGEST_MOVE)
                 if fix.at not in (believed, goal):
                     raise MotionError("An interrupted move has ended meanwhile. Plan from the new position.")
-            if not self._is_a_move(fix.at, goal):
+            if not self._printer.would_move(fix.at, goal):
                 return self._to_tank(self._settle(0.0))
-            speed, duration = self._pace(fix.at, goal, speed)
+            speed, duration = self._printer.pace(fix.at, goal, speed, self._z_speed)
             for _ in range(self._retries + 1):
                 self._unfinished = goal
                 self._printer.start_move(goal, speed)
@@ -286,21 +302,6 @@ class Ender5(Closing):
             f"The printer reports {reading.mm} mm and {reading.steps} steps where {places[0]} mm was due."
         )
 
-    def _is_a_move(self, start: Millimetres, goal: Millimetres) -> bool:
-        steps = np.max(np.abs(_subtract(goal, start)) * self._printer.steps_per_mm)
-        if 1 <= steps < _FEWEST_STEPS:
-            least = _FEWEST_STEPS / min(self._printer.steps_per_mm)
-            raise MotionError(f"The printer ignores moves under {least:g} mm. Use a coarser step.")
-        return bool(steps >= _FEWEST_STEPS)
-
-    def _pace(self, start: Millimetres, goal: Millimetres, speed: float) -> tuple[float, float]:
-        """The speed in mm/s that every axis can keep, and a generous duration."""
-        x_top, y_top, z_top = self._printer.top_speeds
-        length = math.dist(start, goal)
-        by_axis = np.abs(_subtract(goal, start)) / (x_top, y_top, min(z_top, self._z_speed))
-        seconds = max(length / speed, float(by_axis.max()))
-        return length / seconds, 1.2 * seconds + 0.5
-
     def _travel(self) -> Sequence[Sequence[float]]:
         return self._frame.travel_mm or self._printer.travel
 
@@ -317,6 +318,13 @@ class Ender5(Closing):
 
     def _to_tank(self, fix: _Fix) -> Position:
         return self._frame.to_tank(np.add(fix.at, fix.shift).tolist())
+
+
+def _watch(reference: weakref.ref[Ender5]) -> None:
+    while (stage := reference()) is not None and not stage._closed:
+        stage._listen_while_idle()
+        del stage
+        time.sleep(_WATCH_EVERY)
 
 
 def _subtract(a: Sequence[float], b: Sequence[float]) -> Millimetres:

@@ -1,11 +1,12 @@
 """A Marlin printer kept fit to carry a tank: motors held, levelling off. Knows only firmware coordinates."""
 
+import math
 import re
 import time
 from contextlib import suppress
 
 from .carriage_frame import Millimetres, Travel
-from .errors import InstrumentError, LinkError, PositionUnknownError
+from .errors import InstrumentError, LinkError, MotionError, PositionUnknownError
 from .link import log
 from .marlin import MarlinHost
 from .marlin_format import (
@@ -24,6 +25,7 @@ from .marlin_format import (
 _COMMON_TRAVEL = ((8.0, 360.0), (0.0, 360.0), (0.0, 405.0))  # within both firmwares' limits
 _RELEASE_WAIT = 1.5  # seconds; stock firmware releases the motors 0.5 s after M410
 _HOMING_TIME = 60.0
+_FEWEST_STEPS = 6  # the firmware holds back a shorter move
 _LIMITS_ON = re.compile(r"Soft endstops:\s*On|M211 S1", re.IGNORECASE)
 
 
@@ -56,14 +58,13 @@ class Printer:
         for attempt in range(self._retries + 1):
             try:
                 if not host.link.sound or host.halted or self._killed:
-                    self._killed = self._release_due = self._homing = False
+                    self._killed = False
                     host.open()
                 if host.needs_greeting:
                     host.greet(deadline)
-                    self._release_due = self._homing = False
-                if self._release_due and not host.await_release(_RELEASE_WAIT):
-                    log.warning("The printer did not announce the release of its motors after M410.")
-                self._release_due = False
+                    self._homing = False
+                if self._release_due:
+                    self._await_release()
                 self._set_up()
             except (LinkError, PositionUnknownError):
                 given_up = attempt == self._retries or time.monotonic() > deadline
@@ -72,6 +73,14 @@ class Printer:
             else:
                 self.is_prepared = host.interruptions == interruptions
                 return
+
+    def _await_release(self) -> None:
+        """An M17 sent before the release would be undone by it."""
+        if not self.host.await_release(_RELEASE_WAIT):
+            self.host.link.write("M410")  # it may have been lost, with the carriage still moving
+            if not self.host.await_release(_RELEASE_WAIT):
+                log.warning("The printer did not announce the release of its motors after M410.")
+        self._release_due = False
 
     def _set_up(self) -> None:
         command = self.host.command
@@ -116,6 +125,25 @@ class Printer:
                 return reading
         raise LinkError("The printer reports a different position each time. Check the USB cable.")
 
+    def would_move(self, start: Millimetres, goal: Millimetres) -> bool:
+        """False for the same place. A move that the firmware would ignore is refused."""
+        steps = max(abs(b - a) * per_mm for a, b, per_mm in zip(start, goal, self.steps_per_mm, strict=True))
+        if 1 <= steps < _FEWEST_STEPS:
+            least = _FEWEST_STEPS / min(self.steps_per_mm)
+            raise MotionError(f"The printer ignores moves under {least:g} mm. Use a coarser step.")
+        return steps >= _FEWEST_STEPS
+
+    def pace(
+        self, start: Millimetres, goal: Millimetres, speed: float, z_speed: float
+    ) -> tuple[float, float]:
+        """The speed in mm/s that every axis can keep, and a generous duration."""
+        tops = (*self.top_speeds[:2], min(self.top_speeds[2], z_speed))
+        length = math.dist(start, goal)
+        seconds = max(
+            length / speed, *(abs(b - a) / top for a, b, top in zip(start, goal, tops, strict=True))
+        )
+        return length / seconds, 1.2 * seconds + 0.5
+
     def start_move(self, target: Millimetres, speed: float) -> None:
         """Always absolute, so that sending it twice does no harm. ``speed`` is in mm/s."""
         x, y, z = target
@@ -141,6 +169,8 @@ class Printer:
             self.host.motors_released = False
             self._release_due = not is_marlin_2(self.firmware)
             self.host.interrupt("M410")
+            if not self._release_due:  # Marlin 2 does not show whether it arrived
+                self.host.link.write("M410")
         self.is_prepared = False
 
     def close(self) -> None:
