@@ -18,30 +18,45 @@ if (_checkout / "pyproject.toml").is_file() and (_checkout / "analysis" / "scene
 
 if TYPE_CHECKING:
     from tanklab.acquisition.experiment import plan_sweep, resume_run, run_sweep
+    from tanklab.calibrating import calibrate
     from tanklab.config.bench import Bench, load_bench
     from tanklab.config.scene import load_scene, save_scene
     from tanklab.config.sweep import Sweep, load_sweep
+    from tanklab.exchange.describing import describe
+    from tanklab.exchange.export import export_run
+    from tanklab.exchange.importing import import_run
     from tanklab.locating import Results, load_results, locate
+    from tanklab.readers import ReadOptions, read_records
     from tanklab.store import Run, open_run
 
 # Imported on first use, so that `tanklab --help` stays quick.
 _MODULES = {
     "acquisition.experiment": ["plan_sweep", "resume_run", "run_sweep"],
+    "calibrating": ["calibrate"],
     "config.bench": ["Bench", "load_bench"],
     "config.scene": ["load_scene", "save_scene"],
     "config.sweep": ["Sweep", "load_sweep"],
+    "exchange.describing": ["describe"],
+    "exchange.export": ["export_run"],
+    "exchange.importing": ["import_run"],
     "locating": ["Results", "load_results", "locate"],
+    "readers": ["ReadOptions", "read_records"],
     "store": ["Run", "open_run"],
 }
 
 __all__ = [
     "Bench",
     "InputError",
+    "ReadOptions",
     "Results",
     "Run",
     "Sweep",
     "TanklabError",
     "__version__",
+    "calibrate",
+    "describe",
+    "export_run",
+    "import_run",
     "load_bench",
     "load_results",
     "load_scene",
@@ -49,6 +64,7 @@ __all__ = [
     "locate",
     "open_run",
     "plan_sweep",
+    "read_records",
     "resume_run",
     "run_sweep",
     "save_scene",

@@ -112,7 +112,7 @@ def load_model(model: type[M], path: str | Path) -> M:
 
 
 def _problems(error: ValidationError, values: Any) -> list[Problem]:
-    problems = []
+    problems: list[Problem] = []
     for item in error.errors(include_url=False):
         context = item.get("ctx", {})
         place = list(item["loc"])

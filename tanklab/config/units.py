@@ -53,7 +53,10 @@ def parse_quantity(value: Any, unit: str) -> float:
             except Exception:  # Pint raises many unrelated types
                 raise InputError(f"{match[2]!r} is not a unit of {kind.split(' ', 1)[1]}; {cure}") from None
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number = float(value) if abs(value) < 1e300 else math.inf
+        try:
+            number = float(value)
+        except OverflowError:  # a whole number of hundreds of digits
+            number = math.inf
     else:
         raise InputError(f"{value!r} is not {kind}; {cure}")
     if not math.isfinite(number):

@@ -52,8 +52,10 @@ def _mistake(message: str) -> ConfigError:
 
 def _tapered(samples: Samples, fraction: float) -> Samples:
     """Raised-cosine ends that together take ``fraction`` of the length."""
+    if not fraction:
+        return samples
     from_end = 1 - np.abs(np.linspace(-1, 1, samples.size))
-    return samples * np.sin(np.pi / 2 * np.minimum(from_end / max(fraction, 1e-12), 1)) ** 2
+    return samples * np.sin(np.pi / 2 * np.minimum(from_end / fraction, 1)) ** 2
 
 
 class GaussianPulse(_Waveform):

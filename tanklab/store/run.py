@@ -94,7 +94,7 @@ class Run:
 
     @cached_property
     def sweep(self) -> Sweep | None:
-        """None in an imported run, as are ``bench`` and ``transmitted``."""
+        """None in an imported run, as is ``bench``."""
         values = self.manifest.get("sweep")
         return parse_model(Sweep, values, self.path / layout.MANIFEST) if values else None
 
