@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from tanklab.exchange.describing import describe
     from tanklab.exchange.export import export_run
     from tanklab.exchange.importing import import_run
+    from tanklab.exchange.report import write_report
     from tanklab.locating import Results, load_results, locate
     from tanklab.readers import ReadOptions, read_records
     from tanklab.store import Run, open_run
@@ -39,6 +40,7 @@ _MODULES = {
     "exchange.describing": ["describe"],
     "exchange.export": ["export_run"],
     "exchange.importing": ["import_run"],
+    "exchange.report": ["write_report"],
     "locating": ["Results", "load_results", "locate"],
     "readers": ["ReadOptions", "read_records"],
     "store": ["Run", "open_run"],
@@ -68,6 +70,7 @@ __all__ = [
     "resume_run",
     "run_sweep",
     "save_scene",
+    "write_report",
 ]
 
 
