@@ -100,7 +100,9 @@ class Analyst:
     def _send(self, message: object) -> None:
         assert self._process is not None and self._process.stdin is not None
         with suppress(OSError, ValueError):  # it has died, as its replies will tell
-            _write(self._process.stdin, message)
+            # Streamed: copying a long record first would hold the interpreter lock.
+            pickle.dump(message, self._process.stdin, pickle.HIGHEST_PROTOCOL)
+            self._process.stdin.flush()
 
     def _kill(self) -> None:
         if process := self._process:

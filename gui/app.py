@@ -6,25 +6,41 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from tanklab.acquisition.control import on_interrupt
 from tanklab.errors import TanklabError
 from tanklab.gui.analyst import Analyst
+from tanklab.gui.frames import files_frame, read_files
 from tanklab.gui.pictures import save_picture
 from tanklab.gui.qt import QtCore, application
 from tanklab.gui.theme import apply_theme
 from tanklab.gui.window import Window
+from tanklab.readers import ReadOptions
 
 logger = logging.getLogger(__name__)
 
 _SCREENSHOT_SIZE = (1366, 768)
 _MAP_DEADLINE = 600.0
-_SURVEY_SECONDS = 10.0
+_SURVEY_SECONDS = 20.0
+
+
+@dataclass(frozen=True)
+class Opening:
+    """What the command line names. ``path`` is a run or a waveform file."""
+
+    path: Path | None = None
+    scene: Path | None = None
+    bench: Path | None = None
+    sweep: Path | None = None
 
 
 @contextmanager
-def open_window(settings: object = None) -> Iterator[Window]:
+def open_window(
+    settings: object = None, bench: Path | None = None, sweep: Path | None = None
+) -> Iterator[Window]:
     """A shown window, with the interpreter tuned for it."""
     previous = QtCore.qInstallMessageHandler(lambda kind, place, text: logger.debug("Qt: %s", text))
     apply_theme(application())
@@ -33,7 +49,7 @@ def open_window(settings: object = None) -> Iterator[Window]:
     sys.setswitchinterval(0.0005)
     try:
         with closing(Analyst()) as analyst:
-            window = Window(analyst, settings)
+            window = Window(analyst, settings, bench, sweep)
             window.show()
             gc.freeze()  # else each full collection would walk every imported module, and stall the window
             yield window
@@ -43,12 +59,12 @@ def open_window(settings: object = None) -> Iterator[Window]:
         QtCore.qInstallMessageHandler(previous)
 
 
-def run_application(run: Path | None) -> None:
+def run_application(opening: Opening) -> None:
     app = application()
     settings = QtCore.QSettings(
         QtCore.QSettings.Format.IniFormat, QtCore.QSettings.Scope.UserScope, "tanklab", "gui"
     )
-    with open_window(settings) as window:
+    with open_window(settings, opening.bench, opening.sweep) as window:
         interrupts = 0
 
         def interrupt() -> None:
@@ -56,17 +72,12 @@ def run_application(run: Path | None) -> None:
             interrupts += 1
             QtCore.QTimer.singleShot(0, window.close_safely if interrupts == 1 else window.control.stop)
 
-        if run is not None:
-            window.viewer.open_run(run)
-        else:
-            window.sweep.planned.connect(
-                lambda: (plan := window.sweep.plan) and window.viewer.warm_up(plan.scene)
-            )
+        def show_bug(kind: object, error: BaseException, trace: object) -> None:
+            QtCore.QTimer.singleShot(0, lambda: window.fail(error))
+
         # PyQt would abort on an error in a slot, in the middle of a sweep.
-        hook, sys.excepthook = (
-            sys.excepthook,
-            lambda _, error, __: QtCore.QTimer.singleShot(0, lambda: window.fail(error)),
-        )
+        hook, sys.excepthook = sys.excepthook, show_bug
+        _open(window, opening)
         try:
             with on_interrupt(interrupt):
                 app.exec()
@@ -78,30 +89,41 @@ def run_application(run: Path | None) -> None:
     settings.sync()
 
 
-def take_screenshot(run: Path | None, picture: Path) -> None:
-    """Of the window in its first layout; with a run, once its newest shot has been mapped."""
+def take_screenshot(opening: Opening, picture: Path) -> None:
+    """Of the window in its first layout, once the newest shot has been mapped.
+
+    With nothing to open, the demo bench fires one shot, which is not stored.
+    """
     errors: list[Exception] = []
-    with open_window() as window:
+    path, demo = opening.path, opening == Opening()
+    with open_window(None, opening.bench, opening.sweep) as window:
+        viewer = window.viewer
+
+        def settle(condition: Callable[[], bool]) -> None:
+            if not wait_until(lambda: bool(errors) or condition(), _MAP_DEADLINE):
+                raise TanklabError(f"The map took over {_MAP_DEADLINE:g} s. Try `tanklab locate`.")
+            if errors:
+                raise errors[0]
+
         try:
             window.resize(*_SCREENSHOT_SIZE)
             window.reset_layout()
-            viewer = window.viewer
-            viewer.failed.connect(errors.append)
-            if run is not None:
-                viewer.open_run(run)
-
-            def drawn() -> bool:
-                empty = viewer.state is not None and viewer.state.newest is None
-                return bool(errors) or (
-                    not (window.control.busy or window.sweep.worker.busy)
-                    and (run is None or empty or window.heatmap.frame is not None)
+            for source in (viewer, window.control, window.sweep):
+                source.failed.connect(errors.append)
+            settle(lambda: not window.busy)
+            if demo:
+                window.control.ping(window.sweep.planner(), continuous=False)
+            elif path is not None and path.is_file():
+                read = partial(viewer.analyst.call, read_files, [path], opening.scene, ReadOptions())
+                viewer.show_loose(lambda: files_frame([path], read()))
+            elif path is not None:
+                _open_run(window, path, opening.scene)
+            if demo or path is not None:
+                settle(
+                    lambda: window.heatmap.frame is not None or bool(viewer.state and not viewer.state.stored)
                 )
-
-            if not wait_until(drawn, _MAP_DEADLINE):
-                raise TanklabError(f"The map of {run} took over {_MAP_DEADLINE:g} s. Try `tanklab locate`.")
-            if errors:
-                raise errors[0]
-            wait_until(lambda: run is None or not viewer.busy, _SURVEY_SECONDS)
+            settle(lambda: not window.control.busy)
+            wait_until(lambda: not viewer.busy, _SURVEY_SECONDS)
             window.sweep_maps.redraw()
             for _ in range(3):  # layouts settle a level at a time
                 application().processEvents()
@@ -109,6 +131,26 @@ def take_screenshot(run: Path | None, picture: Path) -> None:
         finally:
             window.close_safely()
             wait_until(lambda: not window.isVisible(), _SURVEY_SECONDS)
+
+
+def _open(window: Window, opening: Opening) -> None:
+    if opening.path is None:
+        window.sweep.planned.connect(
+            lambda: (plan := window.sweep.plan) and window.viewer.warm_up(plan.scene)
+        )
+    elif opening.path.is_file():
+        dialog = window.menus.open_files()  # which stays if the file needs an option
+        dialog.files.setPlainText(str(opening.path))
+        dialog.scene.setText(str(opening.scene or ""))
+        dialog.read()
+    else:
+        _open_run(window, opening.path, opening.scene)
+
+
+def _open_run(window: Window, run: Path, scene: Path | None) -> None:
+    window.viewer.open_run(run)
+    if scene is not None:
+        window.menus.load_scene(scene)
 
 
 def wait_until(condition: Callable[[], bool], seconds: float) -> bool:

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -17,6 +18,7 @@ from tanklab.config.bench import Bench, load_bench
 from tanklab.config.starter import TEMPLATES
 from tanklab.config.sweep import Sweep
 from tanklab.errors import InputError
+from tanklab.gui.errors import refuse_record_of_run
 from tanklab.gui.qt import QtCore, Signal
 from tanklab.gui.worker import Worker
 from tanklab.store import Run
@@ -24,6 +26,7 @@ from tanklab.store import Run
 logger = logging.getLogger(__name__)
 
 _DEMO_TIME_SCALE = 0.15  # slow enough to watch
+_SAME_PRESS = 0.2  # seconds; one key can arrive by several ways
 
 
 class BenchControl(QtCore.QObject):
@@ -49,11 +52,18 @@ class BenchControl(QtCore.QObject):
         self._worker = Worker("bench", self.failed.emit)
         self._answered = threading.Event()
         self._answer = self._ending = False
+        self._stopped_at = 0.0
         self._newest_ping: list[Ping] = []
 
     @property
     def connected(self) -> bool:
         return self.state.bench is not None
+
+    @property
+    def can_move(self) -> bool:
+        """Also between pings, provided that the limits are known."""
+        listening = self.task == "pinging" and self.phase != "ending" and self.position is not None
+        return self.connected and (not self.task or listening)
 
     @property
     def busy(self) -> bool:
@@ -87,10 +97,14 @@ class BenchControl(QtCore.QObject):
             )
 
     def move(self, action: Callable[[Positioner], object]) -> None:
-        self._begin("moving", partial(self.desk.position, action, self.sweep))
+        if self.task == "pinging" and self.can_move:
+            self.desk.move_between_pings(action)
+        else:
+            self._begin("moving", partial(self.desk.position, action, self.sweep))
 
     def save_taught(self, path: Path) -> None:
         def save(hand: Positioner) -> None:
+            refuse_record_of_run(path)
             if self.bench_path is None:
                 path.write_bytes((TEMPLATES / "bench.toml").read_bytes())
             hand.save(path)
@@ -140,7 +154,9 @@ class BenchControl(QtCore.QObject):
         """Halt the carriage and turn the output off, whatever is going on."""
         self.desk.cancel()
         self._end()
-        logger.warning("Stop was pressed.")
+        if time.monotonic() - self._stopped_at > _SAME_PRESS:
+            logger.warning("Stop was pressed.")
+        self._stopped_at = time.monotonic()
         if self.task:
             threading.Thread(target=self._halt, name="stop", daemon=True).start()
         else:

@@ -1,5 +1,6 @@
 """The Bench pane: connecting, the instruments' states, the check, jogging and pinging."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -8,10 +9,10 @@ from tanklab.gui.bench_control import BenchControl
 from tanklab.gui.jog_pad import JogPad, PositionEntry, position_text
 from tanklab.gui.position_dialog import PositionDialog
 from tanklab.gui.qt import QtWidgets
-from tanklab.gui.widgets import Label, OneLine, button, column, holder, row, scrolling
+from tanklab.gui.widgets import Label, OneLine, button, column, holder, row, scrolling, set_tip
 
 _ROLES = ("generator", "scope", "amplifier", "stage")
-_MARKS = {"ok": ("✓", "good"), "warning": ("!", "warning"), "failed": ("✗", "bad"), "skipped": ("-", "muted")}
+_MARKS = {"ok": ("✓", ""), "warning": ("!", "warning"), "failed": ("✗", "bad"), "skipped": ("-", "muted")}
 
 
 class BenchPane(QtWidgets.QWidget):
@@ -39,16 +40,16 @@ class BenchPane(QtWidgets.QWidget):
         self.ping = button(
             "Ping",
             lambda: control.abort() if control.task else control.ping(planner(), continuous=True),
-            tip.format("again and again"),
+            tip.format("again and again; you can jog meanwhile"),
         )
         self.ping.setCheckable(True)
+        self._shown_position: object = None
         self.results: list[Any] = []
         self._results = column()
         content = column(
             row((self.name, 1), self.open),
             *self.states.values(),
             row(self.connect_button, self.check),
-            self._results,
             Label("Carriage", "heading"),
             self.position,
             row(self.set_position, self.park),
@@ -56,6 +57,7 @@ class BenchPane(QtWidgets.QWidget):
             self.target,
             Label("Listen", "heading"),
             row(self.shot, self.ping),
+            self._results,  # last, so that no button moves under the pointer as they arrive
             None,
             margin=8,
         )
@@ -77,7 +79,8 @@ class BenchPane(QtWidgets.QWidget):
             if role in faults:
                 label.say(f"✗ {role.capitalize()}: {faults[role]}", "bad")
             elif identity:
-                label.say(f"● {role.capitalize()}: {identity}", "good")
+                label.say(f"● {role.capitalize()}: {_model(identity)}", "good")
+                set_tip(label, identity)
             else:
                 label.say(f"○ {role.capitalize()}: not connected", "muted")
         self.position.say(*position_text(control))
@@ -86,8 +89,11 @@ class BenchPane(QtWidgets.QWidget):
         for widget in (self.connect_button, self.check, self.shot):
             widget.setEnabled(idle)
         self.set_position.setEnabled(idle and control.connected)
-        for widget in (self.park, self.target):
-            widget.setEnabled(idle and control.position is not None)
+        self.park.setEnabled(idle and control.position is not None)
+        self.target.setEnabled(control.can_move and control.position is not None)
+        if control.position not in (None, self._shown_position):
+            self._shown_position = control.position
+            self.target.show_position(control.position)
         self.ping.setEnabled(idle or control.task == "pinging")
         self.ping.setChecked(control.task == "pinging")
         self.ping.setText("End ping" if control.task == "pinging" else "Ping")
@@ -109,10 +115,17 @@ class BenchPane(QtWidgets.QWidget):
             while item := self._results.takeAt(0):
                 item.widget().deleteLater()
         else:
+            if not self.results:
+                self._results.addWidget(Label("Check", "heading"))
             self.results.append(result)
             mark, role = _MARKS[result.status]
-            # The lines above already name the instruments that answer.
-            brief = result.status == "ok" and result.name in _ROLES
             text = f"{mark} {result.name[0].upper()}{result.name[1:]}: {result.detail}"
-            self._results.addWidget(OneLine(text, role) if brief else Label(text, role, wrap=True))
+            brief = result.status == "ok" and result.name in _ROLES
+            self._results.addWidget(OneLine(text) if brief else Label(text, role, wrap=True))
         self._refresh()
+
+
+def _model(identity: str) -> str:
+    """The maker and the model, from a reply to *IDN?; the first part of any other."""
+    parts = [part.strip() for part in identity.split(",")]
+    return f"{re.split('[ _]', parts[0])[0].title()} {parts[1]}" if len(parts) == 4 else parts[0]

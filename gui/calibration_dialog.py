@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from tanklab.analysis.scene import Scene
-from tanklab.config.scene import save_scene
 from tanklab.gui.analyst import Analyst
 from tanklab.gui.calibration_task import Calibrated, calibrate_run
 from tanklab.gui.dialogs import Dialog, choose_path, show_error
@@ -75,20 +74,24 @@ class CalibrationDialog(Dialog):
     def _show_outcome(self, outcome: Calibrated, image: Any) -> None:
         self.outcome = outcome
         self.progress.hide()
-        self.status.say(outcome.verdict, "good" if outcome.sound else "warning")
+        self.status.say(
+            outcome.verdict, "bad" if not outcome.scene else "warning" if outcome.rough else "good"
+        )
         self.report.setPlainText(outcome.report)
         picture = QtGui.QPixmap.fromImage(image)
         picture.setDevicePixelRatio(max(picture.width() / (self.pages.width() - 30), 1.0))
         self.picture.setPixmap(picture)
-        for widget in (self.pages, self.apply, self.save):
-            widget.setEnabled(True)
+        self.pages.setEnabled(True)
+        self.pages.setTabEnabled(1, not picture.isNull())
+        for widget in (self.apply, self.save):
+            widget.setEnabled(outcome.scene is not None)
 
     def _show_failure(self, error: Exception) -> None:
         self.progress.hide()
         self.status.say(explain(error), "bad")
 
     def _apply_scene(self) -> None:
-        assert self.outcome is not None
+        assert self.outcome is not None and self.outcome.scene is not None
         self._apply(self.outcome.scene)
         self.close()
 
@@ -103,4 +106,4 @@ class CalibrationDialog(Dialog):
             self._use_in_sweep(path)
             self.status.say(f"Saved {path}. The sweep in the form now names it as its scene.", "good")
 
-        self._worker.submit(partial(save_scene, self.outcome.scene, path, self.outcome.report), saved)
+        self._worker.submit(partial(self.outcome.save, self._run, path), saved)

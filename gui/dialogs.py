@@ -42,6 +42,8 @@ class Dialog(QtWidgets.QDialog):
 class Question(Dialog):
     """``answers`` are buttons' captions. ``answered`` gets one of them, or None if the window is closed."""
 
+    role = "strong"
+
     def __init__(
         self,
         parent: Any,
@@ -50,13 +52,13 @@ class Question(Dialog):
         answers: list[str],
         answered: Callable[[str | None], object] = lambda answer: None,
     ) -> None:
-        super().__init__(parent, title)
-        self.text = text
+        super().__init__(parent, "tanklab")
+        self.title, self.text = title, text
         self._answer: str | None = None
         self.buttons = {answer: button(answer, lambda a=answer: self._choose(a)) for answer in answers}  # type: ignore[misc]
         shown = text if len(text) < _LONGEST_MESSAGE else text[:_LONGEST_MESSAGE] + " ..."
-        self.heading = Label(title, "strong", wrap=True)
-        layout = column(self.heading, Label(shown, wrap=True), row(None, *self.buttons.values()), margin=16)
+        heading = Label(title, self.role, wrap=True)
+        layout = column(heading, Label(shown, wrap=True), row(None, *self.buttons.values()), margin=16)
         layout.setSpacing(12)
         self.setLayout(layout)
         self.setFocus()  # on no button: this may pop up while the operator is typing
@@ -69,7 +71,7 @@ class Question(Dialog):
 
 
 class ErrorDialog(Question):
-    pass
+    role = "alarm"
 
 
 def show_error(parent: Any, error: BaseException) -> None:
@@ -80,7 +82,7 @@ def show_error(parent: Any, error: BaseException) -> None:
         if earlier.isVisible() and earlier.text == text:
             return
         earlier.close()
-    ErrorDialog(parent, "That did not work", text, ["Close"]).heading.say("That did not work", "bad")
+    ErrorDialog(parent, "That did not work", text, ["Close"])
 
 
 def choose_path(

@@ -1,8 +1,11 @@
 """Errors as the user reads them."""
 
+from pathlib import Path
+
 from tanklab.acquisition.desk import InstrumentError
 from tanklab.analysis.errors import AnalysisError
 from tanklab.errors import InputError, TanklabError
+from tanklab.store import is_run, layout
 
 
 def is_expected(error: BaseException) -> bool:
@@ -17,3 +20,9 @@ def explain(error: BaseException) -> str:
         f"This is a fault in tanklab: {type(error).__name__}: {error}\n\n"
         "Stored captures are safe. The Log pane has the details for a bug report."
     )
+
+
+def refuse_record_of_run(path: Path) -> None:
+    """Before saving settings to ``path``. Looks at the disk."""
+    if path.name.lower() in (layout.SCENE, layout.SWEEP, layout.BENCH) and is_run(path.parent):
+        raise InputError(f"{path} is a run's record of how it was taken. Save under another name or folder.")

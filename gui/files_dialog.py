@@ -36,11 +36,11 @@ class FilesDialog(Dialog):
         self.files.setFixedHeight(5 * self.fontMetrics().lineSpacing())
         self.files.setPlaceholderText("One path a line")
         set_tip(self.files, "Their channels are the scene's receivers, in this order.")
-        self.scene = line_edit("scene.toml", "The scene file: the water, the receivers and the band.")
+        self.scene = line_edit("none: the signals, without a map", "The water, the receivers and the band.")
         self.options = {name: line_edit("from the file", tip) for name, (_, tip) in _OPTIONS.items()}
         self.mistake = Label("", "bad", wrap=True)
         self.mistake.setMinimumHeight(4 * self.fontMetrics().lineSpacing())
-        self.open_button = button("Open", self._read, role="primary")
+        self.open_button = button("Open", self.read, role="primary")
         form = QtWidgets.QFormLayout()
         form.addRow("Files", row(self.files, button("Choose…", self._choose_files)))
         form.addRow("Scene", row(self.scene, button("Choose…", self._choose_scene)))
@@ -61,12 +61,17 @@ class FilesDialog(Dialog):
 
     def _choose_files(self) -> None:
         names = f"Waveform files ({' '.join(f'*{suffix}' for suffix in SUFFIXES)})"
-        choose_path(self, "Waveform files", self._folder(), self._take_files, kind="files", names=names)
+        choose_path(self, "Waveform files", self._folder(), self.take_files, kind="files", names=names)
 
-    def _take_files(self, paths: list[Path]) -> None:
+    def take_files(self, paths: list[Path]) -> None:
         self.files.setPlainText("\n".join(map(str, paths)))
-        if not self.scene.text():
-            self.scene.setText(str(paths[0].with_name("scene.toml")))
+        beside = paths[0].with_name("scene.toml")
+
+        def suggest(there: bool) -> None:
+            if there and not self.scene.text():
+                self.scene.setText(str(beside))
+
+        self.submit(self._viewer.reader, beside.is_file, suggest, self._refused)
 
     def _choose_scene(self) -> None:
         def take(path: Path) -> None:
@@ -74,7 +79,7 @@ class FilesDialog(Dialog):
 
         choose_path(self, "Scene file", self._folder(), take, kind="file", names="Scene files (*.toml)")
 
-    def _read(self) -> None:
+    def read(self) -> None:
         paths, scene, analyst = self._paths(), self.scene.text().strip().strip('"'), self._viewer.analyst
         given: dict[str, Any] = {name: entry.text().strip() or None for name, entry in self.options.items()}
         for name in ("time_axis", "segment"):
@@ -82,9 +87,10 @@ class FilesDialog(Dialog):
                 given[name] = int(given[name])
 
         def read() -> Frame:
-            if not paths or not scene:
-                raise InputError("Choose the files, and a scene file that says where their receivers were.")
-            return files_frame(paths, analyst.call(read_files, paths, Path(scene), ReadOptions(**given)))
+            if not paths:
+                raise InputError("Choose the files first.")
+            scene_file = Path(scene) if scene else None
+            return files_frame(paths, analyst.call(read_files, paths, scene_file, ReadOptions(**given)))
 
         self.open_button.setEnabled(False)
         self.mistake.say("Reading…", "muted")

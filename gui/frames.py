@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from tanklab.readers import ReadOptions
 
 _MOST_BINS = 2000
-_OVERSAMPLING = 10  # as `tanklab locate` reads files, so that the numbers are the same
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,15 +58,15 @@ def files_frame(paths: Sequence[Path], sounding: Sounding) -> Frame:
 
 
 def read_files(
-    paths: Sequence[Path], scene_file: Path, options: "ReadOptions", progress: Progress
+    paths: Sequence[Path], scene_file: Path | None, options: "ReadOptions", progress: Progress
 ) -> Sounding:
     """One shot, whose files' channels are the scene's receivers, in order."""
     from tanklab.readers import read_records
 
-    scene = load_scene(scene_file)
-    read = read_records(paths, options, max_rate=scene.band and _OVERSAMPLING * scene.band[1])
-    count, wanted = len(read.records), len(scene.receivers)
-    if count != wanted:
+    scene = load_scene(scene_file) if scene_file else None
+    read = read_records(paths, options)
+    count = len(read.records)
+    if scene is not None and count != (wanted := len(scene.receivers)):
         cure = "Choose among them under Channels" if count > wanted else "Add files, or choose another scene"
         raise InputError(
             f"The scene has {wanted} receivers, but the files hold {count} "

@@ -1,114 +1,26 @@
 """The Heatmap pane: one map or two, and the settings that they follow."""
 
-from collections.abc import Callable
 from typing import Any
 
 from tanklab.acquisition.plan import Plan
-from tanklab.analysis.scene import Scene
-from tanklab.config.units import parse_quantity
-from tanklab.errors import InputError
 from tanklab.gui.frames import Frame
+from tanklab.gui.map_controls import MapControls
 from tanklab.gui.map_tasks import Mapped
-from tanklab.gui.map_view import MapView, method_label
+from tanklab.gui.map_view import MapView
 from tanklab.gui.overlay import LEGEND
 from tanklab.gui.qt import Qt, QtWidgets
 from tanklab.gui.viewer import Viewer
-from tanklab.gui.widgets import (
-    Choice,
-    Label,
-    OneLine,
-    column,
-    debounce,
-    holder,
-    line_edit,
-    row,
-    set_role,
-    set_tip,
-)
-
-# Listed here, since importing the estimators would load numba into the window's process.
-METHODS = {
-    "auto": "The best blind method that the scene allows.",
-    "sbl": "Semi-blind localization from the direct, surface and bottom rays.",
-    "tank": "Matched field with the walls' echoes. Needs a calibrated scene.",
-    "ml": "The exact likelihood of the three rays.",
-    "mfp3": "Matched field with three rays of physical gains.",
-    "gcc-phat": "Differences in arrival time, from the direct ray alone.",
-    "ranging": "Not blind: uses the waveform that was sent, and the trigger's time.",
-}
-
-
-def _positive(text: str, unit: str, bare: float = 1.0) -> float:
-    """A number without a unit is multiplied by ``bare``."""
-    value = parse_quantity(text, unit) * (bare if text[-1] in "0123456789." else 1.0)
-    if value <= 0:
-        raise InputError("must be above zero")
-    return value
-
-
-def _band(text: str) -> tuple[float, float]:
-    ends = [part.strip() for part in text.replace("\N{EN DASH}", "-").replace(",", "-").split("-")]
-    if len(ends) != 2 or not all(ends):
-        raise InputError("give low and high in kHz, as in 200-400")
-    low, high = (_kilo(end) for end in ends)
-    if low >= high:
-        raise InputError("low must be below high")
-    return low, high
-
-
-def _kilo(text: str) -> float:
-    return 0.0 if text == "0" else _positive(text, "Hz", 1e3)
-
-
-def _gate(text: str) -> float | str | None:
-    return {"auto": "auto", "off": None}[text] if text in ("auto", "off") else _positive(text, "s", 1e-6)
-
-
-# option -> caption, parser, value when empty, tooltip
-_ENTRIES: dict[str, tuple[str, Callable[[str], Any], Any, str]] = {
-    "band": ("Band kHz", _band, None, "Low and high in kHz, as in 200-400. Empty: the scene's."),
-    "gate": ("Gate µs", _gate, "auto", "How much is kept after each onset, in µs; or auto, or off."),
-    "sound_speed": (
-        "c m/s",
-        lambda t: _positive(t, "m/s"),
-        None,
-        "The sound speed in m/s. Empty: the scene's.",
-    ),
-    "step": (
-        "Step mm",
-        lambda t: _positive(t, "m", 1e-3),
-        None,
-        "Of the search grid, in mm. Empty: from the band.",
-    ),
-}
+from tanklab.gui.widgets import Label, OneLine, column, holder, row, set_tip
 
 
 class HeatmapPane(QtWidgets.QWidget):
     def __init__(self, viewer: Viewer) -> None:
         super().__init__()
         self._viewer = viewer
-        self._plan: Plan | None = None
         self.frame: Frame | None = None
-        self.method, self.compared = Choice(tip="The estimator."), Choice(tip="A second one, side by side.")
-        self.compared.addItem("none", None)
-        for choice in (self.method, self.compared):
-            for method, tip in METHODS.items():
-                choice.addItem(method_label(method), method)
-                choice.setItemData(choice.count() - 1, tip, Qt.ItemDataRole.ToolTipRole)
-            choice.setSizeAdjustPolicy(choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-            choice.setMinimumContentsLength(4)
-            choice.currentIndexChanged.connect(self._apply)
-        self.sources = Choice(map(str, range(1, 7)), "How many separate peaks to mark.")
-        self.sources.currentIndexChanged.connect(self._apply)
-        self.entries = {name: line_edit("auto", entry[3]) for name, entry in _ENTRIES.items()}
-        settings: list[Any] = []
-        for name, entry in self.entries.items():
-            entry.setMinimumWidth(50 if name == "band" else 32)
-            entry.textChanged.connect(debounce(self, 350, self._apply))
-            settings += [_ENTRIES[name][0], (entry, 3 if name == "band" else 2)]
-        self.mistake = Label("", "bad", wrap=True)
-        self.mistake.hide()
-        self.scene_note = Label("", "warning", wrap=True)
+        self.controls = MapControls(viewer)
+        self.note = Label("", "warning", wrap=True)
+        self.note.hide()
         self.views = [MapView(), MapView()]
         self.views[1].hide()
         self.maps = holder(row(*((view, 1) for view in self.views)))
@@ -123,10 +35,8 @@ class HeatmapPane(QtWidgets.QWidget):
         self._legend.setMinimumWidth(1)
         self.setLayout(
             column(
-                row("Method", (self.method, 1), "Compare", (self.compared, 1), "Sources", self.sources),
-                row(*settings),
-                self.mistake,
-                self.scene_note,
+                self.controls,
+                self.note,
                 (self.maps, 1),
                 self._depth_row,
                 row((self._legend, 1), (self.readout, 1)),
@@ -137,6 +47,7 @@ class HeatmapPane(QtWidgets.QWidget):
         for view in self.views:
             view.pointed.connect(self._read_out)
         viewer.mapped.connect(self._show)
+        viewer.options_changed.connect(self._note_options)
         viewer.opened.connect(self._clear)
         viewer.working.connect(self._wait)
 
@@ -151,10 +62,10 @@ class HeatmapPane(QtWidgets.QWidget):
         for view in self.views:
             view.show_carriage(position)
 
-    def use_scene(self, scene: Scene | None) -> None:
-        """In place of the run's own."""
-        self.scene_note.say("" if scene is None else "These maps use an applied scene, not the run's own.")
-        self._viewer.set_options(scene=scene)
+    def _note_options(self) -> None:
+        options = self._viewer.options
+        notes = ["These maps use an applied scene, not the run's own."] * (options.scene is not None)
+        self.note.say(" ".join(notes + ["mfp3 uses the gains that were given."] * bool(options.gains)))
 
     def leaveEvent(self, event: Any) -> None:
         self._read_out("")
@@ -163,20 +74,6 @@ class HeatmapPane(QtWidgets.QWidget):
         self.readout.say(text)
         self.readout.setVisible(bool(text))
         self._legend.setVisible(not text)
-
-    def _apply(self) -> None:
-        methods = tuple(filter(None, (self.method.currentData(), self.compared.currentData())))
-        changes: dict[str, Any] = {"methods": methods, "sources": self.sources.currentIndex() + 1}
-        mistakes = []
-        for name, (caption, parse, empty, _) in _ENTRIES.items():
-            text = self.entries[name].text().strip()
-            try:
-                changes[name] = empty if text in ("", "auto") else parse(text)
-            except InputError as error:
-                mistakes.append(f"{caption.split()[0]}: {error}.")
-            set_role(self.entries[name], "" if name in changes else "bad")
-        self.mistake.say("\n".join(mistakes))
-        self._viewer.set_options(**changes)
 
     def _clear(self) -> None:
         self.frame = None
@@ -192,25 +89,23 @@ class HeatmapPane(QtWidgets.QWidget):
         self.frame = frame
         self.views[1].setVisible(len(maps) > 1)
         for view, mapped in zip(self.views, maps, strict=False):
-            view.reserve_lines(*((2, 3) if len(maps) > 1 else (1, 2)))
+            view.reserve_lines(*((2, 4) if len(maps) > 1 else (1, 2)))
             view.show_map(frame, mapped)
-        scene = self._viewer.options.scene or frame.sounding.scene
-        self.entries["sound_speed"].setPlaceholderText(f"{scene.sound_speed:.6g}")
-        self.entries["band"].setPlaceholderText(
-            "-".join(f"{end / 1e3:g}" for end in scene.band) if scene.band else "auto"
-        )
+        if scene := self._viewer.options.scene or frame.sounding.scene:
+            self.controls.show_defaults(scene)
         depths = self._depths()
         self._depth_row.setVisible(len(depths) > 1)
         if len(depths) > 1:
+            best = next(mapped for mapped in maps if mapped.estimates).estimates[0]
             self.depth.blockSignals(True)
             self.depth.setRange(0, len(depths) - 1)
-            self.depth.setValue(int(abs(depths - maps[0].estimates[0].position[2]).argmin()))
+            self.depth.setValue(int(abs(depths - best.position[2]).argmin()))
             self.depth.blockSignals(False)
             self._slide(self.depth.value())
 
     def _depths(self) -> Any:
-        mapped = self.views[0].mapped
-        return mapped.heatmap.axes[2] if mapped and mapped.heatmap else ()
+        shown = (view.mapped for view in self.views if not view.isHidden())
+        return next((mapped.heatmap.axes[2] for mapped in shown if mapped and mapped.heatmap), ())
 
     def _slide(self, index: int) -> None:
         depth, first = float(self._depths()[index]), self.views[0]

@@ -50,6 +50,8 @@ class JogPad(QtWidgets.QWidget):
         grid = QtWidgets.QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setSpacing(4)
+        for place in range(4):
+            grid.setColumnStretch(place, 1)
         grid.addWidget(self.step, 1, 1)
         self.keys = {}
         for caption, (direction, place) in _KEYS.items():
@@ -59,7 +61,7 @@ class JogPad(QtWidgets.QWidget):
         self._refresh()
 
     def _refresh(self) -> None:
-        self.setEnabled(self._control.connected and not self._control.task)
+        self.setEnabled(self._control.can_move)
 
     def _jog(self, direction: tuple[int, int, int]) -> None:
         offset = [1e-3 * _STEPS_MM[self.step.currentIndex()] * sign for sign in direction]

@@ -18,7 +18,7 @@ class _Inbox(logging.Handler):
 
 
 class LogPane(QtWidgets.QPlainTextEdit):
-    logged = Signal(str)  # the newest message
+    logged = Signal(str, str)  # the newest message, and its role
 
     def __init__(self) -> None:
         super().__init__()
@@ -42,4 +42,6 @@ class LogPane(QtWidgets.QPlainTextEdit):
         records = [self._inbox.records.popleft() for _ in range(min(len(self._inbox.records), 100))]
         if records:
             self.appendPlainText("\n".join(map(self._inbox.format, records)))
-            self.logged.emit(records[-1].getMessage())
+            self.logged.emit(
+                records[-1].getMessage(), "warning" if records[-1].levelno > logging.INFO else "muted"
+            )

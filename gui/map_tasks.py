@@ -26,7 +26,10 @@ class MapOptions:
     gate: float | str | None = "auto"
     sound_speed: float | None = None
     step: float | None = None
+    window: tuple[float, float] | None = None
     sources: int = 1
+    whiten: bool = True
+    gains: tuple[tuple[complex, ...], ...] | None = None  # (L, 3), for mfp3
     scene: Scene | None = None
 
 
@@ -35,7 +38,7 @@ class Mapped:
     """One method's answer. Without estimates, ``problem`` says why. Rows follow the sounding's records."""
 
     method: str
-    scene: Scene
+    scene: Scene | None
     problem: str = ""
     estimates: tuple[Estimate, ...] = ()
     miss: float | None = None
@@ -80,7 +83,13 @@ def _map(sounding: Sounding, method: str, options: MapOptions, progress: Progres
     if method == "ranging" and sounding.transmitted is None:
         raise InputError(f"ranging needs the waveform that was sent, which is not stored here. {BLIND_CURE}")
     settings = LocateSettings(
-        method=method, band=options.band, gate=options.gate, step=options.step, sources=options.sources
+        method=method,
+        band=options.band,
+        gate=options.gate,
+        whiten=options.whiten,
+        window=options.window,
+        step=options.step,
+        sources=options.sources,
     )
     records = ShotRecords(
         Shot(0, "", sounding.truth, (0,)),
@@ -105,27 +114,35 @@ def _map(sounding: Sounding, method: str, options: MapOptions, progress: Progres
         miss=shot.result.estimates[0].error,
         heatmap=for_display(shot.located.heatmap),
         gates=shot.located.gates,
-        arrivals=_arrivals(sounding, shot.scene, best.position),
+        arrivals=_arrivals(sounding, shot.scene, best.position, shot.located.gates),
         free_gains=np.abs(physical_gains(shot.scene, best.position[None])[0]),
         warnings=shot.result.warnings,
     )
 
 
 def _scene(sounding: Sounding, options: MapOptions) -> Scene:
-    own, scene = sounding.scene, options.scene or sounding.scene
-    if len(scene.receivers) != len(own.receivers):
+    """An applied scene is completed from the sounding's own, as in ``recipe_for_run``."""
+    scene = options.scene or sounding.scene
+    if scene is None:
+        raise InputError("A map needs the receivers' positions. Choose Analysis > Apply a scene file.")
+    own = sounding.scene or scene
+    count = len(own.receivers if sounding.scene else sounding.receivers)
+    if len(scene.receivers) != count and not sounding.aperture:
         raise InputError(
-            f"The scene that was applied has {len(scene.receivers)} receivers, and this shot's has "
-            f"{len(own.receivers)}. Choose Analysis > Use the run's own scene."
+            f"The scene that was applied has {len(scene.receivers)} receivers, and this shot has {count}. "
+            "Apply another, or choose Analysis > Use the run's own scene."
         )
     return scene.replace(
+        receivers=(own if sounding.aperture else scene).receivers,
         band=scene.band or own.band,
         search=own.search if scene.search is None else scene.search,
         sound_speed=options.sound_speed or scene.sound_speed,
     )
 
 
-def _arrivals(sounding: Sounding, scene: Scene, position: NDArray[np.float64]) -> NDArray[np.float64]:
+def _arrivals(
+    sounding: Sounding, scene: Scene, position: NDArray[np.float64], gates: NDArray[np.float64] | None
+) -> NDArray[np.float64]:
     """When each ray's pulse should peak. If the emission time is not known, it is fitted to the records."""
     from tanklab.analysis.locator import modelled_arrivals
 
@@ -134,12 +151,16 @@ def _arrivals(sounding: Sounding, scene: Scene, position: NDArray[np.float64]) -
         samples, rate, start = sounding.transmitted
         return delays + start + np.average(np.arange(len(samples)), weights=samples**2) / rate + scene.delay
     lags = np.round((delays[:, :3] - delays.min()) * sounding.sample_rate).astype(int)
-    loudness = np.zeros(sounding.records.shape[1])
-    for record, rays in zip(sounding.records, lags, strict=True):
+    first, last = 0, sounding.records.shape[1]
+    if gates is not None:
+        ends = (np.array([gates.min(), gates.max()]) - sounding.t0) * sounding.sample_rate
+        first, last = int(np.clip(ends[0], 0, last - 1)), int(np.clip(ends[1] + 1, 1, last))
+    loudness = np.zeros(last - first)
+    for record, rays in zip(sounding.records[:, first:last], lags, strict=True):
         envelope = np.abs(np.fft.ifft(np.fft.fft(record) * (np.fft.fftfreq(len(record)) > 0)))
         for lag in rays[rays < len(record)]:
             loudness[: len(record) - lag] += envelope[lag:] / (envelope.max() or 1.0)
-    return delays - delays.min() + sounding.t0 + loudness.argmax() / sounding.sample_rate
+    return delays - delays.min() + sounding.t0 + (first + loudness.argmax()) / sounding.sample_rate
 
 
 def for_display(heatmap: Heatmap) -> Heatmap:

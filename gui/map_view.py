@@ -15,6 +15,8 @@ from tanklab.gui.plots import AXIS_NAMES, ColourBar, new_plot, pen, pg, show_reg
 from tanklab.gui.qt import Qt, QtCore, QtGui, QtWidgets, Signal
 from tanklab.gui.widgets import Label, OneLine, column, set_tip
 
+_NARROW = 0.75  # width over height
+
 
 def method_label(method: str) -> str:
     return "ranging (not blind)" if method == "ranging" else method
@@ -73,10 +75,11 @@ class MapView(QtWidgets.QWidget):
         self.canvas.setMinimumSize(200, 160)
         self.plan, self.side = _Slice((0, 1)), _Slice((0, 2))
         self.side.overlay.numbered = False
-        self.bar = ColourBar("score / peak")
+        self._bars = [ColourBar("score / peak", lying=lying) for lying in (False, True)]
+        self.bar = self._bars[0]
         self._depth_line = pg.InfiniteLine(angle=0, pen=pen(theme.TEXT, dashed=True))
         self.side.plot.addItem(self._depth_line)
-        self.canvas.ci.setContentsMargins(2, 6, 0, 0)
+        self.canvas.ci.setContentsMargins(2, 6, 4, 2)
         self.canvas.addItem(self.plan.plot, 0, 0)
         self.canvas.addItem(self.bar, 0, 1)
         self.canvas.ci.layout.setRowStretchFactor(0, 5)
@@ -88,6 +91,15 @@ class MapView(QtWidgets.QWidget):
         self.setLayout(column(self.title, (self.canvas, 1), self.numbers, self.verdict))
         self.layout().setSpacing(3)
         self.reserve_lines(1, 2)
+
+    def resizeEvent(self, event: Any) -> None:
+        """In a narrow view, as beside another, the colour bar lies under the map."""
+        lying = self.width() < _NARROW * self.height()
+        if (bar := self._bars[lying]) is not self.bar:
+            bar.show_range(*self.bar.levels(), grey=self.bar.grey)
+            self.canvas.removeItem(self.bar)
+            self.canvas.addItem(bar, *((2, 0) if lying else (0, 1)))
+            self.bar = bar
 
     def reserve_lines(self, numbers: int, verdict: int) -> None:
         """Fixed heights, so that the map does not jump from shot to shot."""
@@ -111,6 +123,10 @@ class MapView(QtWidgets.QWidget):
         self._say(hint, "muted")
 
     def show_map(self, frame: Frame, mapped: Mapped) -> None:
+        if mapped.scene is None:
+            self.plan.overlay.scene_shown = None
+            self.clear(frame.title, mapped.problem)
+            return
         self.mapped, heatmap = mapped, mapped.heatmap
         self._set_scene(mapped.scene, frame.bench)
         self._show_side(heatmap is not None and len(heatmap.axes[2]) > 1)
@@ -174,7 +190,7 @@ class MapView(QtWidgets.QWidget):
         best, scale = mapped.estimates[0], self.plan.overlay.scale
         sigmas = np.zeros(3) if best.sigma is None else best.sigma
         parts = [
-            f"{name} {length_number(value, scale)}" + f" ± {_spread(sigma * scale)}" * bool(sigma)
+            f"{name} {_with_spread(value * scale, sigma * scale) if sigma else length_number(value, scale)}"
             for name, value, sigma in zip(AXIS_NAMES, best.position, sigmas, strict=True)
         ]
         unbroken = [part.replace(" ", "\N{NO-BREAK SPACE}") for part in parts]
@@ -226,5 +242,9 @@ def _edges(values: Any, thin: float) -> Any:
     return np.array([values[0] - half, values[-1] + half])
 
 
-def _spread(sigma: float) -> str:
-    return "∞" if not np.isfinite(sigma) else f"{sigma:.0f}" if sigma >= 10 else f"{max(sigma, 0.001):.2g}"
+def _with_spread(value: float, sigma: float) -> str:
+    """Both to the second digit of ``sigma``."""
+    if not np.isfinite(sigma):
+        return f"{value:.1f} ± ∞"
+    decimals = int(np.clip(1 - np.floor(np.log10(sigma)), 0, 3))
+    return f"{value:.{decimals}f} ± {max(sigma, 0.001):.{decimals}f}"

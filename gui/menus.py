@@ -11,9 +11,10 @@ from tanklab.analysis.scene import Scene
 from tanklab.config.scene import load_scene
 from tanklab.config.starter import TEMPLATES
 from tanklab.gui.calibration_dialog import CalibrationDialog
-from tanklab.gui.dialogs import choose_path
+from tanklab.gui.dialogs import Question, choose_path
 from tanklab.gui.files_dialog import FilesDialog
 from tanklab.gui.pictures import save_picture
+from tanklab.version import __version__
 
 if TYPE_CHECKING:
     from tanklab.gui.window import Window
@@ -21,6 +22,14 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 _MOST_RECENT = 12
+_HELP = """\
+Esc or F12: Stop. The carriage halts and the output goes off.
+Page Up, Page Down: the shot before, the next shot.
+In a plot: the wheel zooms, a drag pans, and a double click shows it all.
+In a sweep map: a click shows that position's shot.
+Rest the pointer on a field for its meaning and its units.
+
+The tour is in docs/gui.md."""
 
 
 class Menus:
@@ -29,16 +38,18 @@ class Menus:
     def __init__(self, window: "Window") -> None:
         self._window = window
         self.actions: dict[str, Any] = {}
+        self._last_scene: Scene | None = None
         self._openers: dict[str, Callable[[Path], None]] = {
             "run": window.viewer.open_run,
             "bench": window.control.open_bench,
             "sweep": window.sweep.open_file,
-            "scene": self._load_scene,
+            "scene": self.load_scene,
         }
         self.recent = _read_recent(window.recall("recent", "[]"), set(self._openers))
         self._file_menu(window.menuBar().addMenu("&File"))
         self._analysis_menu(window.menuBar().addMenu("&Analysis"))
         self._view_menu(window.menuBar().addMenu("&View"))
+        self._add(window.menuBar().addMenu("&Help"), "&Keys and mouse", self._show_help, "F1")
         window.sweep.used_file.connect(partial(self._note, "sweep"))
         window.control.bench_changed.connect(lambda: self._note("bench", window.control.bench_path))
         window.viewer.opened.connect(self._run_opened)
@@ -52,13 +63,15 @@ class Menus:
 
     def apply_scene(self, scene: Scene | None) -> None:
         """For the maps of the open run; None goes back to its own."""
-        self._window.heatmap.use_scene(scene)
+        self._last_scene = scene or self._last_scene
+        self._window.viewer.set_options(scene=scene)
+        self.actions["Apply the last scene again"].setEnabled(scene is None and self._last_scene is not None)
         self.actions["Use the run's own scene"].setEnabled(scene is not None)
 
     def _file_menu(self, menu: Any) -> None:
         window, sweep = self._window, self._window.sweep
         self._add(menu, "Open &run…", lambda: self.choose("run"), "Ctrl+O")
-        self._add(menu, "Open &waveform files…", self._open_files, "Ctrl+I")
+        self._add(menu, "Open &waveform files…", self.open_files, "Ctrl+I")
         self.recent_menu = menu.addMenu("R&ecent")
         self._list_recent()
         menu.addSeparator()
@@ -88,6 +101,7 @@ class Menus:
     def _analysis_menu(self, menu: Any) -> None:
         self._add(menu, "&Calibrate from this run…", self._calibrate)
         self._add(menu, "Apply a &scene file…", lambda: self.choose("scene"))
+        self._add(menu, "Apply the &last scene again", lambda: self.apply_scene(self._last_scene))
         self._add(menu, "Use the run's &own scene", lambda: self.apply_scene(None))
         menu.addSeparator()
         self._add(menu, "&Previous shot", lambda: self._window.shots.step(-1), "PgUp")
@@ -98,6 +112,9 @@ class Menus:
             menu.addAction(dock.toggleViewAction())
         menu.addSeparator()
         self._add(menu, "&Reset the layout", self._window.reset_layout)
+
+    def _show_help(self) -> None:
+        Question(self._window, f"tanklab {__version__}", _HELP, ["Close"])
 
     def _add(self, menu: Any, caption: str, action: Callable[[], object], keys: str = "") -> None:
         item = self.actions[caption.replace("&", "").rstrip("…")] = menu.addAction(caption)
@@ -124,14 +141,14 @@ class Menus:
             item = self.recent_menu.addAction(f"{kind.capitalize()}: {path}".replace("&", "&&"))
             item.triggered.connect(lambda _=False, kind=kind, path=path: self._openers[kind](Path(path)))
 
-    def _open_files(self) -> None:
+    def open_files(self) -> FilesDialog:
         viewer = self._window.viewer
 
         def show(frame: Any) -> None:
             self.apply_scene(None)
             viewer.show_loose(lambda: frame)
 
-        FilesDialog(self._window, viewer, show)
+        return FilesDialog(self._window, viewer, show)
 
     def _calibrate(self) -> None:
         if follower := self._window.viewer.follower:
@@ -141,7 +158,7 @@ class Menus:
         self._note("scene", path)
         self._window.sweep.form.editors["analysis.scene"].setText(str(path.absolute()))
 
-    def _load_scene(self, path: Path) -> None:
+    def load_scene(self, path: Path) -> None:
         def loaded(scene: Scene) -> None:
             self.apply_scene(scene)
             self._note("scene", path)

@@ -51,17 +51,27 @@ def polygon(points: NDArray[np.float64]) -> Any:
 class ColourBar(pg.ColorBarItem):
     """Viridis; or, for what cannot be trusted, a grey that is as uniform."""
 
-    def __init__(self, label: str) -> None:
+    def __init__(self, label: str, *, lying: bool = False) -> None:
         self._maps = {False: pg.colormap.get("viridis"), True: pg.colormap.get("CET-L1")}
         self.tables = {grey: each.getLookupTable(nPts=256) for grey, each in self._maps.items()}
         self.grey = False
         super().__init__(
-            values=(0, 1), width=10, colorMap=self._maps[False], interactive=False, colorMapMenu=False
+            values=(0, 1),
+            width=10,
+            colorMap=self._maps[False],
+            interactive=False,
+            colorMapMenu=False,
+            orientation="horizontal" if lying else "vertical",
         )
-        _style_axis(self.getAxis("right"))
-        self.getAxis("right").setWidth(36)
-        self.getAxis("left").setLabel(label)
-        self.getAxis("bottom").setHeight(36)
+        _style_axis(self.axis)
+        if lying:
+            self.axis.setLabel(label)
+            self.axis.setHeight(36)
+            self.layout.setContentsMargins(16, 2, 16, 2)
+        else:
+            self.axis.setWidth(36)
+            self.getAxis("left").setLabel(label)
+            self.getAxis("bottom").setHeight(36)
 
     def show_range(self, low: float, high: float, *, grey: bool = False) -> None:
         if grey != self.grey:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from tanklab.gui.qt import Qt, QtWidgets
 from tanklab.gui.viewer import Viewer
-from tanklab.gui.widgets import Choice, OneLine, button, column, row, set_tip
+from tanklab.gui.widgets import Choice, OneLine, button, row, set_tip
 
 _ROLES = {"interrupted": "warning", "failed": "bad"}
 
@@ -16,11 +16,13 @@ class ShotBar(QtWidgets.QWidget):
     def __init__(self, viewer: Viewer, resume: Callable[[], None]) -> None:
         super().__init__()
         self._viewer = viewer
-        self.status = OneLine("", "muted")
+        self.status = OneLine("", "muted")  # the window places it
+        self.status.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.resume = button("Resume run", resume, "Take the captures that this run lacks.")
         self.back = button("◀", lambda: self.step(-1), "The shot before (Page Up).")
         self.forward = button("▶", lambda: self.step(1), "The next shot (Page Down).")
         self.slider = QtWidgets.QSlider(Qt.Orientation.Horizontal)
+        set_tip(self.slider, "The stored shots of this condition, in the order of taking.")
         self.slider.valueChanged.connect(lambda place: viewer.select(int(self._shots()[place])))
         self.condition = Choice(tip="The same position under another condition.")
         self.condition.setMaximumWidth(150)
@@ -29,10 +31,7 @@ class ShotBar(QtWidgets.QWidget):
         set_tip(self.follow, "Show the newest shot as captures arrive.")
         self.follow.clicked.connect(viewer.follow)
         self.setLayout(
-            column(
-                row(self.back, (self.slider, 1), self.forward, self.condition, self.follow),
-                row((self.status, 1), self.resume),
-            )
+            row(self.back, (self.slider, 1), self.forward, self.condition, self.follow, self.resume)
         )
         self.layout().setContentsMargins(6, 0, 6, 4)
         viewer.opened.connect(self._open)
@@ -54,6 +53,7 @@ class ShotBar(QtWidgets.QWidget):
     def _open(self) -> None:
         follower = self._viewer.follower
         self.setVisible(follower is not None)
+        self.status.say("")
         self.condition.clear()
         self.condition.addItems(follower.steps.conditions if follower else [])
         self.condition.setVisible(self.condition.count() > 1)
@@ -74,10 +74,9 @@ class ShotBar(QtWidgets.QWidget):
         self.follow.setChecked(viewer.following)
         self.follow.setVisible(state.status != "complete")
         self.resume.setVisible(state.status in _ROLES and follower.sweep is not None)
-        text = (
-            f"{state.status.capitalize()}, {state.stored} of {len(follower.steps)} captures: {follower.path}"
-        )
+        text = f"{follower.path.name}: {state.status}, {state.stored} of {len(follower.steps)} captures"
         self.status.say(text, _ROLES.get(state.status, "muted"))
+        set_tip(self.status, str(follower.path))
 
     def _change_condition(self, condition: int) -> None:
         follower, shot = self._viewer.follower, self._viewer.shot or 0

@@ -39,7 +39,7 @@ class SignalsPane(QtWidgets.QWidget):
         self.plot = new_plot()
         self.plot.setMouseEnabled(x=True, y=False)
         self.plot.getAxis("left").setWidth(30)
-        self.plot.layout.setContentsMargins(2, 6, 8, 0)
+        self.plot.layout.setContentsMargins(2, 6, 8, 4)
         self.traces = Traces(self.plot)
         self.canvas = pg.PlotWidget(plotItem=self.plot)
         self.canvas.setMinimumHeight(120)
@@ -91,50 +91,56 @@ class SignalsPane(QtWidgets.QWidget):
         elif kind == "Spectrum":
             self._draw_spectra(frame, places)
         else:
-            start, step = 1e6 * sounding.t0, 1e6 / sounding.sample_rate
-            lines = [Line(sounding.records[place].real, start, step) for place in places]
-            self._stack(frame, places, lines, pg.siFormat(sounding.sample_rate, suffix="Sa/s"))
+            self._draw_records(frame, places, pg.siFormat(sounding.sample_rate, suffix="Sa/s"))
+
+    def _draw_records(self, frame: Frame, places: list[int], detail: str) -> None:
+        sounding = frame.sounding
+        lines = [Line(sounding.records[p].real, sounding.t0, 1 / sounding.sample_rate) for p in places]
+        self._stack(frame, places, lines, detail)
 
     def _draw_raw(self, frame: Frame, places: list[int], raw: list[Any]) -> None:
         if self.frame is None or self.kind.currentText() != "Raw":
             return
         if None in raw:
-            self.traces.show_lines([])
-            self.title.say(f"{frame.title}: no raw record was kept")
+            self._draw_records(frame, places, "no finer record was kept")
             return
         lines = [
-            Line(t.codes, 1e6 * t.t0, 1e6 * t.dt, t.volts_per_code, t.offset - t.zero_code * t.volts_per_code)
+            Line(t.codes, t.t0, t.dt, t.volts_per_code, t.offset - t.zero_code * t.volts_per_code)
             for t in raw
         ]
         self._stack(frame, places, lines, f"{len(raw[0].codes):,} points")
 
     def _stack(self, frame: Frame, places: list[int], lines: list[Line], detail: str) -> None:
-        """One receiver under another, on a common scale."""
+        """One receiver under another, on a common scale. The lines come in seconds."""
+        span = lines[0].step * len(lines[0].values)
+        unit, per_second = ("µs", 1e6) if span < 5e-3 else ("ms", 1e3) if span < 5 else ("s", 1.0)
         mapped = self._mapped if frame is self.frame else None
         rows, scale = frame.sounding.receivers, 0.46 / (frame.peak or 1.0)
         for lane, (place, line) in enumerate(zip(places, lines, strict=True)):
             line.gain, line.offset, line.lane = scale * line.gain, scale * line.offset - lane, -lane
+            line.start, line.step = per_second * line.start, per_second * line.step
             line.colour = theme.receiver_colour(rows[place])
             if mapped is not None and mapped.gates is not None:
-                line.gate = 1e6 * mapped.gates[place]
+                line.gate = per_second * mapped.gates[place]
             if mapped is not None and mapped.arrivals is not None:
-                line.arrivals = 1e6 * mapped.arrivals[place]
+                line.arrivals = per_second * mapped.arrivals[place]
         self.traces.show_lines(lines)
         self.plot.getAxis("left").setTicks([[(-lane, str(rows[p] + 1)) for lane, p in enumerate(places)]])
         peak = pg.siFormat(frame.peak, suffix=frame.sounding.unit)
         some = f", {len(places)} of {len(rows)} receivers" * (len(places) < len(rows))
         self.title.say(f"{frame.title}: peak {peak}, {detail}{some}")
-        self._fit("time (µs)", (0.5 - len(lines), 0.5))
+        self._fit(f"time ({unit})", (0.5 - len(lines), 0.5))
 
     def _draw_spectra(self, frame: Frame, places: list[int]) -> None:
         step = float(np.diff(frame.frequencies[:2]).sum() or 1.0) / 1e3
         lines = [Line(frame.spectra[place], 0.0, step) for place in places]
         for place, line in zip(places, lines, strict=True):
             line.colour = theme.receiver_colour(frame.sounding.receivers[place])
-        band = self._viewer.options.band or (self._mapped or frame.sounding).scene.band
+        scene = (self._mapped or frame.sounding).scene
+        band = self._viewer.options.band or (scene.band if scene else None)
         self.traces.show_lines(lines, band and (band[0] / 1e3, band[1] / 1e3))
         self.plot.getAxis("left").setTicks(None)
-        self.title.say(f"{frame.title}: dB below the peak; the band is shaded")
+        self.title.say(f"{frame.title}: dB below the peak" + "; the band is shaded" * bool(band))
         self._fit("frequency (kHz)", (-_DYNAMIC_RANGE, 3.0))
 
     def _fit(
@@ -153,5 +159,7 @@ class SignalsPane(QtWidgets.QWidget):
             if label:
                 self._fitted = key
                 self.plot.setLabel("bottom", label)
-            self.plot.setLimits(xMin=line.start, xMax=line.start + span, minXRange=1e-5 * span)
+            self.plot.setLimits(
+                xMin=line.start, xMax=line.start + span, minXRange=min(1e-5 * span, 10 * line.step)
+            )
             self.plot.setXRange(line.start, line.start + span, padding=0)

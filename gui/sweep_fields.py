@@ -85,6 +85,7 @@ SECTIONS = {
         Field("repeats", "Repeats", "Captures at each point.", default="1"),
         Field("averages", "Averages", "Shots averaged into each capture.", default="1"),
         Field("capture.duration", "Duration", 'Of each record, as in "0.5 ms".', default="0.5 ms"),
+        Field("capture.start", "Start", 'Of each record, after the trigger, as in "50 us".', default="0 s"),
         Field("capture.channels", "Channels", 'Scope channels in the order of the receivers, as in "1, 3".',
               "list", "from 1 up"),
         Field("capture.range", "Range", '"auto", or the full scale, as in "400 mV".', default="auto"),

@@ -34,6 +34,7 @@ class Dots(PixelItem):
             return
         places = self.pixels(self.places)
         size = float(np.clip(0.6 * np.ptp(places, axis=0).max() / np.sqrt(len(places)), 2, 16))
+        painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing, size > 6)
         known = np.isfinite(self.shares)
         shades = np.where(known, np.clip(np.nan_to_num(self.shares), 0, 1) * (_SHADES - 1), -1).round()
         layers = [(theme.LINE, min(size, 5), ~known), (theme.BAD, size + 5, self.doubtful)]
@@ -89,7 +90,7 @@ class SweepMapsPane(QtWidgets.QWidget):
         values = scale * survey.miss[shots] if miss else survey.level[shots]
         self.summary.say(self._statistics(shots, values, miss))
         frame = viewer.frame
-        if not miss and follower.sweep and follower.sweep.mode == "aperture" and frame and frame.peak:
+        if not miss and frame and frame.sounding.aperture and frame.peak:
             positions = follower.scene.receivers[list(frame.sounding.receivers)]  # the carriage held these
             values = 10 * np.log10(np.maximum(frame.sounding.records.var(axis=1), 1e-30))
             shots = np.full(len(values), current)
@@ -142,9 +143,8 @@ class SweepMapsPane(QtWidgets.QWidget):
         distances = np.hypot(*(self.dots.places - (point.x(), point.y())).T) / self.plot.vb.viewPixelSize()[0]
         if distances.min() <= _CLICK_REACH:
             here = self.shots[distances <= distances.min() + 1e-6]
-            later = (
-                here[here > self._viewer.shot] if self._viewer.shot in here else here
-            )  # each repeat in turn
+            # Further clicks go to each repeat in turn.
+            later = here[here > self._viewer.shot] if self._viewer.shot in here else here
             self._viewer.select(int(later[0] if len(later) else here[0]))
             self.redraw()
 

@@ -13,7 +13,7 @@ from tanklab.config.sweep import Sweep
 from tanklab.durable import write_atomically
 from tanklab.errors import InputError
 from tanklab.gui.dialogs import Question, choose_path
-from tanklab.gui.errors import explain
+from tanklab.gui.errors import explain, refuse_record_of_run
 from tanklab.gui.overlay import Overlay
 from tanklab.gui.plots import new_plot, pg, show_region
 from tanklab.gui.qt import QtWidgets, Signal
@@ -132,7 +132,11 @@ class SweepPane(QtWidgets.QWidget):
             self.used_file.emit(path)
             then()
 
-        self.worker.submit(lambda: write_atomically(path, text.encode()), saved)
+        def write() -> None:
+            refuse_record_of_run(path)
+            write_atomically(path, text.encode())
+
+        self.worker.submit(write, saved)
 
     def unless_unsaved(self, action: Callable[[], object]) -> None:
         """Do ``action``, after asking about any changes that it would lose."""

@@ -41,10 +41,24 @@ QProgressBar {{ background: {FIELD}; border: 1px solid {LINE}; border-radius: 4p
 QProgressBar::chunk {{ background: #27609c; border-radius: 3px; }}
 QTabBar::tab {{ color: {MUTED}; padding: 5px 12px; border-bottom: 2px solid transparent; }}
 QTabBar::tab:selected {{ color: {TEXT}; border-bottom-color: {ACCENT}; }}
+QTabWidget::pane {{ border: 1px solid {LINE}; border-radius: 3px; }}
+QMenu {{ background: {RAISED}; border: 1px solid {LINE}; }}
+QMenu::item:selected {{ background: #27609c; }}
+QMenu::item:disabled {{ color: {DISABLED}; }}
+QScrollBar {{ background: transparent; }}
+QScrollBar:vertical {{ width: 10px; }}
+QScrollBar:horizontal {{ height: 10px; }}
+QScrollBar::handle {{ background: {LINE}; border-radius: 4px; margin: 1px; min-width: 8px; min-height: 8px; }}
+QScrollBar::handle:vertical {{ min-height: 24px; }}
+QScrollBar::handle:hover {{ background: {DISABLED}; }}
+QScrollBar::add-line, QScrollBar::sub-line {{ width: 0; height: 0; }}
+QScrollBar::add-page, QScrollBar::sub-page {{ background: none; }}
+QStatusBar::item {{ border: none; }}
 QScrollArea, QGraphicsView {{ border: none; }}
 QToolTip {{ background: {RAISED}; color: {TEXT}; border: 1px solid {LINE}; padding: 4px; }}
 QLabel[role="heading"] {{ color: {ACCENT}; font-weight: bold; margin-top: 6px; qproperty-indent: 0; }}
 QLabel[role="strong"] {{ font-weight: bold; }}
+QLabel[role="alarm"] {{ color: {BAD}; font-weight: bold; }}
 QLabel[role="muted"] {{ color: {MUTED}; }}
 QLabel[role="good"] {{ color: {GOOD}; }}
 QLabel[role="warning"] {{ color: {WARNING}; }}
@@ -76,6 +90,20 @@ def apply_theme(app: Any) -> None:
         palette.setColor(QtGui.QPalette.ColorGroup.Disabled, each, QtGui.QColor(DISABLED))
     app.setPalette(palette)
     app.setStyleSheet(_STYLE)
+    app.setWindowIcon(_icon())
+
+
+def _icon() -> Any:
+    """Rings about a source."""
+    picture = QtGui.QPixmap(64, 64)
+    picture.fill(QtGui.QColor("#440154"))
+    painter = QtGui.QPainter(picture)
+    painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing)
+    for radius, colour in ((27, "#31688e"), (16, "#35b779"), (4, "#fde725")):
+        painter.setPen(QtGui.QPen(QtGui.QColor(colour), 8))
+        painter.drawEllipse(32 - radius, 32 - radius, 2 * radius, 2 * radius)
+    painter.end()
+    return QtGui.QIcon(picture)
 
 
 def receiver_colour(row: int) -> str:

@@ -34,6 +34,7 @@ class Viewer(QtCore.QObject):
     heard = Signal(object)  # a Frame whose maps will take a while
     mapped = Signal(object, object)  # a Frame, and a Mapped for each method
     surveyed = Signal()
+    options_changed = Signal()
     working = Signal(str)  # what the analysis is doing; empty when it rests
     failed = Signal(object)
 
@@ -100,6 +101,7 @@ class Viewer(QtCore.QObject):
         before, self.options = self.options, replace(self.options, **changes)
         if self.options == before:
             return
+        self.options_changed.emit()
         if self.survey and replace(before, methods=before.methods[:1]) != self._survey_options():
             self.survey.forget_misses()
             self.surveyed.emit()
@@ -198,9 +200,8 @@ class Viewer(QtCore.QObject):
                 maps = self.analyst.call(map_sounding, sounding, asked, progress=progress, wanted=wanted)
             except Cancelled:
                 raise
-            except (
-                Exception
-            ) as error:  # shown in the map's place: a dialog for each shot would bury the window
+            except Exception as error:
+                # Shown in the map's place: a dialog for each shot would bury the window.
                 self._mapper.post(self._complain, error)
                 maps = [Mapped(method=m, scene=sounding.scene, problem=explain(error)) for m in asked.methods]
             return sounding.level(), maps

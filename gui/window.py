@@ -18,11 +18,12 @@ from tanklab.gui.frames import ping_frame
 from tanklab.gui.heatmap_pane import HeatmapPane
 from tanklab.gui.log_pane import LogPane
 from tanklab.gui.menus import Menus
-from tanklab.gui.qt import QAction, Qt, QtCore, QtWidgets
+from tanklab.gui.qt import Qt, QtCore, QtWidgets
 from tanklab.gui.rays_pane import RaysPane
 from tanklab.gui.run_toolbar import RunToolbar
 from tanklab.gui.shot_bar import ShotBar
 from tanklab.gui.signals_pane import SignalsPane
+from tanklab.gui.stop_key import StopKey
 from tanklab.gui.sweep_maps_pane import SweepMapsPane
 from tanklab.gui.sweep_pane import SweepPane
 from tanklab.gui.viewer import Viewer
@@ -32,12 +33,15 @@ logger = logging.getLogger(__name__)
 
 _LAYOUT_VERSION = 1
 _SIZE = (1366, 740)
+_MESSAGE_MS = 15_000
 
 
 class Window(QtWidgets.QMainWindow):
     """``settings`` is the QSettings that remembers the layout and recent files; None remembers nothing."""
 
-    def __init__(self, analyst: Analyst, settings: Any = None) -> None:
+    def __init__(
+        self, analyst: Analyst, settings: Any = None, bench: Path | None = None, sweep: Path | None = None
+    ) -> None:
         super().__init__()
         self.settings = settings
         self.prompt: Question | None = None
@@ -57,8 +61,8 @@ class Window(QtWidgets.QMainWindow):
         self.restoreGeometry(self.recall("geometry", QtCore.QByteArray()))
         self.restoreState(self.recall("layout", QtCore.QByteArray()), _LAYOUT_VERSION)
         self.toolbar.show()
-        self.control.open_bench(None)
-        self.sweep.open_file(TEMPLATES / "sweep.toml")
+        self.control.open_bench(bench)
+        self.sweep.open_file(sweep or TEMPLATES / "sweep.toml")
 
     @property
     def busy(self) -> bool:
@@ -119,18 +123,22 @@ class Window(QtWidgets.QMainWindow):
         if self._closing or self._asking_to_close:
             return
         if self.control.task == "sweep":
-            self._asking_to_close = True
             text = "Closing ends it safely: output off, carriage parked. The run can be resumed."
-            Question(
-                self, "A sweep is running", text, ["End it and close", "Keep running"], self._answer_close
-            )
+            self._ask_to_close("A sweep is running", text, "End it and close", "Keep running")
+        elif self.control.state.taught:
+            text = "What was taught about the bench will be lost. Set position has a button that saves it."
+            self._ask_to_close("The bench file is not saved", text, "Close anyway", "Cancel")
         else:
             self.sweep.unless_unsaved(self.close_safely)
 
-    def _answer_close(self, answer: str | None) -> None:
-        self._asking_to_close = False
-        if answer == "End it and close":
-            self.sweep.unless_unsaved(self.close_safely)
+    def _ask_to_close(self, title: str, text: str, yes: str, no: str) -> None:
+        def answered(answer: str | None) -> None:
+            self._asking_to_close = False
+            if answer == yes:
+                self.sweep.unless_unsaved(self.close_safely)
+
+        self._asking_to_close = True
+        Question(self, title, text, [yes, no], answered)
 
     def _go_on_closing(self) -> None:
         if self._closing and not self.control.task:
@@ -156,7 +164,7 @@ class Window(QtWidgets.QMainWindow):
         self.remember("runs", str(self.sweep.runs_folder))
         for dialog in self.findChildren(QtWidgets.QDialog):
             dialog.close()
-        self.removeAction(self._stop_key)
+        self._stop_key.detach()
         for part in (self.control, self.viewer, self.sweep.worker):
             part.close()
         self.log.detach()
@@ -165,8 +173,9 @@ class Window(QtWidgets.QMainWindow):
         self.addToolBar(self.toolbar)
         self.setCentralWidget(holder(column((self.heatmap, 1), self.shots)))
         self.setTabPosition(Qt.DockWidgetArea.AllDockWidgetAreas, QtWidgets.QTabWidget.TabPosition.North)
-        self.statusBar().addWidget(self.message, 3)
-        self.statusBar().addPermanentWidget(self.activity, 1)
+        for label, share in ((self.message, 4), (self.activity, 2), (self.shots.status, 4)):
+            self.statusBar().addPermanentWidget(label, share)
+        self.statusBar().setContentsMargins(6, 0, 0, 0)
         fit_titles = debounce(self, 0, self._fit_titles)
         panes = (self.sweep, self.bench, self.signals, self.sweep_maps, self.rays, self.log)
         for title, pane in zip(
@@ -187,12 +196,7 @@ class Window(QtWidgets.QMainWindow):
             dock.fit_title()
 
     def _join(self) -> None:
-        self._stop_key = QAction("Stop", self)
-        self._stop_key.setShortcuts(["Esc", "F12"])
-        self._stop_key.setShortcutContext(Qt.ShortcutContext.ApplicationShortcut)
-        self._stop_key.setAutoRepeat(False)
-        self._stop_key.triggered.connect(self._stop_by_key)
-        self.addAction(self._stop_key)
+        self._stop_key = StopKey(self, self.control, self.toolbar.stop)
         control, viewer = self.control, self.viewer
         control.failed.connect(self._bench_failed)
         for source in (viewer, self.sweep):
@@ -206,15 +210,9 @@ class Window(QtWidgets.QMainWindow):
             signal.connect(self._refresh)
         self.sweep.planned.connect(self._show_plan)
         self.log.logged.connect(self.message.say)
+        self.log.logged.connect(debounce(self, _MESSAGE_MS, lambda: self.message.say("")))
         viewer.working.connect(self.activity.say)
         self.docks["Sweep maps"].visibilityChanged.connect(viewer.set_surveying)
-
-    def _stop_by_key(self) -> None:
-        front = QtWidgets.QApplication.activeWindow()
-        if isinstance(front, QtWidgets.QDialog) and not self.control.task:
-            front.close()  # nothing moves and the output is off, so Esc keeps its usual meaning
-        else:
-            self.control.stop()
 
     def _refresh(self) -> None:
         control, follower = self.control, self.viewer.follower

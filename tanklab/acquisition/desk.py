@@ -61,11 +61,12 @@ class Desk:
         self._runner: Runner | None = None
         self._identities: dict[str, str] = {}
         self._fixed: dict[str, Position] = {}
+        self._errand: Callable[[Positioner], object] | None = None
         self._hands_off = threading.Event()
         self._hands_off.set()
 
     def begin(self) -> None:
-        self._control = Control()
+        self._control, self._errand = Control(), None
 
     def state(self) -> DeskState:
         """Sends nothing."""
@@ -129,12 +130,9 @@ class Desk:
         if session.simulation and session.stage.position is None:
             self._notify("The simulated tool has been put at the sweep's first point.")
             session.establish(plan.points[0].tolist())
-        here = session.stage.position
-        if here is not None and here[2] < plan.bench.tool.radius:
-            raise InputError("The tool is not under water, so nothing was fired. Jog it down first.")
+        here = _under_water(session)
         first = plan.steps[0]
         session.arrange(sweep, first.receivers, first.condition)
-        scene = plan.scene.replace(receivers=[here]) if sweep.source and here else plan.scene
         single = sweep.replace(averages=1, capture=sweep.capture.replace(keep_raw=True))
         measurer = Measurer(session, single, plan.waveform, self._notify, control.sleep)
         try:
@@ -147,7 +145,7 @@ class Desk:
                         records=recording.records(),
                         sample_rate=recording.sample_rate,
                         t0=recording.t0,
-                        scene=scene,
+                        scene=plan.scene.replace(receivers=[here]) if sweep.source and here else plan.scene,
                         receivers=first.receivers,
                         clipped=recording.clipped,
                         truth=sweep.source or here,
@@ -156,9 +154,17 @@ class Desk:
                     heard(Ping(sounding, recording.raw[0]))
                     if not continuous:
                         break
+                    if self._errand is not None:
+                        measurer.off()
+                        self._run_errand(self._errand, sweep)
                     control.sleep(due - time.monotonic())
+                    here = _under_water(session)
         finally:
             measurer.off()
+
+    def move_between_pings(self, action: Callable[[Positioner], object]) -> None:
+        """From any thread. Dropped while an earlier move is unfinished: clicks must not pile up."""
+        self._errand = self._errand or action
 
     def run(
         self, plan: Plan, out: Path | Run, operator: Operator, on_event: Subscriber, file: Path | None = None
@@ -213,6 +219,14 @@ class Desk:
         if self.session is not None:
             self.session.output_off()
 
+    def _run_errand(self, action: Callable[[Positioner], object], sweep: Sweep) -> None:
+        try:
+            self.position(action, sweep)
+        except InputError as refusal:
+            self._notify(str(refusal))
+        finally:
+            self._errand = None
+
     def _connect_for(self, plan: Plan) -> BenchSession:
         if self.state().taught:
             raise InputError(
@@ -239,6 +253,14 @@ class _Unmoved:
         self.hold = control.checkpoint
 
     def release(self) -> None: ...
+
+
+def _under_water(session: BenchSession) -> Position | None:
+    """The tool's position, if it is known. A transducer is not driven in air."""
+    here = session.stage.position
+    if here is not None and here[2] < session.bench.tool.radius:
+        raise InputError("The tool is not under water, so nothing is fired. Lower it with Down, or with Go.")
+    return here
 
 
 def new_run_folder(parent: Path, name: str) -> Path:

@@ -7,27 +7,46 @@ from tanklab.cli.output import JsonOption, out, print_json
 
 
 def command(
-    run: Annotated[Path | None, typer.Argument(metavar="[RUN]", help="A run to open.")] = None,
+    run: Annotated[
+        Path | None, typer.Argument(metavar="[RUN]", help="A run, or a waveform file, to open.")
+    ] = None,
+    bench: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The bench file. By default, a simulated bench.")
+    ] = None,
+    sweep: Annotated[Path | None, typer.Option(metavar="FILE", help="The sweep file for the form.")] = None,
+    scene: Annotated[Path | None, typer.Option(metavar="FILE", help="The scene for RUN's maps.")] = None,
     screenshot: Annotated[
         Path | None, typer.Option(metavar="PNG", help="Draw the window, save it as a picture and exit.")
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Open the bench application: sweeps, live heatmaps and stored runs."""
+    from tanklab.config.bench import load_bench
+    from tanklab.config.scene import load_scene
+    from tanklab.config.toml_files import read_toml
+    from tanklab.errors import InputError
     from tanklab.gui.startup import require_working_qt
+    from tanklab.store import open_run
 
-    if run is not None:
-        from tanklab.store import open_run
-
-        open_run(run)  # a wrong path is told in the terminal
+    # A wrong path is told in the terminal. A sweep's other mistakes are for the form to show.
+    if run is not None and not run.is_file():
+        open_run(run)
+    for path, read in ((bench, load_bench), (sweep, read_toml), (scene, load_scene)):
+        if path is not None:
+            read(path)
+    if scene is not None and run is None:
+        raise InputError(
+            "--scene is for a run or a waveform file. Name one, or set the sweep's analysis.scene."
+        )
     require_working_qt(needs_display=screenshot is None)
 
-    from tanklab.gui.app import run_application, take_screenshot
+    from tanklab.gui.app import Opening, run_application, take_screenshot
 
+    opening = Opening(run, scene, bench, sweep)
     if screenshot is None:
-        run_application(run)
+        run_application(opening)
     else:
-        take_screenshot(run, screenshot)
+        take_screenshot(opening, screenshot)
     if as_json:
         print_json({"run": run, "screenshot": screenshot})
     elif screenshot is not None:

@@ -20,13 +20,14 @@ class Sounding:
     records: NDArray[Any]  # (L, N); sample k is at t0 + k / sample_rate
     sample_rate: float
     t0: float
-    scene: Scene
+    scene: Scene | None  # None for files that are only looked at
     receivers: tuple[int, ...]  # the row of the scene's receivers for each record
     clipped: tuple[bool, ...]
     truth: Position | None = None
     transmitted: Transmitted | None = None
     notes: tuple[str, ...] = ()
     unit: str = "V"
+    aperture: bool = False  # the receivers are the carriage's stops
 
     def level(self) -> float:
         """The RMS of all records, without their offsets, in dB re 1 of their unit; NaN if silent."""
@@ -39,7 +40,6 @@ class RunState:
     status: str
     stored: int
     captures: NDArray[np.int64]  # (shots,) how many of each shot's captures are stored
-    complete: NDArray[np.bool_]  # (shots,)
     newest: int | None  # the shot of the last capture taken
 
 
@@ -48,20 +48,19 @@ class RunFollower:
 
     def __init__(self, path: str | Path) -> None:
         self.run = run = Run(path)
-        self.path, self.name = run.path.resolve(), str(run.manifest.get("name") or "")
+        self.path = run.path.resolve()
         self.scene, self.steps, self.bench, self.sweep = run.scene, run.steps, run.bench, run.sweep
-        self.simulated = bool(self.bench and self.bench.simulated)
         self._transmitted = run.transmitted
-        _, firsts, self._planned = np.unique(self.steps.shot, return_index=True, return_counts=True)
+        _, firsts = np.unique(self.steps.shot, return_index=True)
         self.conditions: NDArray[np.int64] = self.steps.condition[firsts]  # (shots,)
         self.truths: NDArray[np.float64] = self.steps.source[firsts]  # (shots, 3), NaN where unknown
 
     def poll(self) -> RunState:
         status = self.run.status  # first, so that a finished run is never seen with captures missing
         stored = np.array(self.run.stored(), np.int64)
-        captures = np.bincount(self.steps.shot[stored], minlength=len(self._planned))
+        captures = np.bincount(self.steps.shot[stored], minlength=len(self.truths))
         newest = int(self.steps.shot[stored[-1]]) if stored.size else None
-        return RunState(status, len(stored), captures, captures == self._planned, newest)
+        return RunState(status, len(stored), captures, newest)
 
     def sounding(self, shot: int) -> Sounding:
         """As much of the shot as is stored and readable."""
@@ -76,6 +75,7 @@ class RunFollower:
             truth=loaded.shot.truth,
             transmitted=self._transmitted,
             notes=tuple(loaded.damaged.values()),
+            aperture=self.sweep is not None and self.sweep.mode == "aperture",
         )
 
     def raw(self, shot: int, receiver: int) -> Trace | None:
