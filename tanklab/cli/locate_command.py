@@ -54,6 +54,10 @@ def command(
     step: Annotated[
         str | None, _option("Analysis", metavar="LENGTH", help="The grid's step. By default, from the band.")
     ] = None,
+    gains: Annotated[
+        Path | None,
+        _option("Analysis", metavar="FILE", help="For mfp3: three gains a receiver. By default, physical."),
+    ] = None,
     receivers: Annotated[
         str | None, _option("Selection", metavar="LIST", help="Numbered from 1, such as 1,2,4.")
     ] = None,
@@ -75,6 +79,12 @@ def command(
     heatmaps: Annotated[
         str, _option("Results", metavar="N", help='How many shots to draw, evenly spread, or "all".')
     ] = "12",
+    fit: Annotated[
+        bool,
+        _option(
+            "Results", "--fit", help="Show the rays that sbl or ml fitted; with --json, the waveform too."
+        ),
+    ] = False,
     redo: Annotated[bool, _option("Results", "--redo", help="Repeat work that is already stored.")] = False,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
@@ -102,6 +112,7 @@ def command(
             window=window,
             sources=sources,
             step=step,
+            gains=gains,
             receivers=_numbers("--receivers", receivers),
             condition=condition,
             shots=_numbers("--shots", shots),
@@ -117,14 +128,16 @@ def command(
             channels=channels,
             segment=segment,
         )
-    show_results(results, as_json)
+    show_results(results, as_json, fit=fit)
 
 
-def show_results(results: "Results", as_json: bool) -> None:
+def show_results(results: "Results", as_json: bool, *, fit: bool = False) -> None:
+    from tanklab.locating.table import describe
+
     if as_json:
-        print_json(results.to_dict())
+        print_json(results.to_dict(fit=fit))
         return
-    out.print(str(results))
+    out.print(describe(results, fit=fit))
     for warning in results.warnings[:_MOST_WARNINGS]:
         err.print(f"Warning: {warning}", style="yellow")
     if len(results.warnings) > _MOST_WARNINGS:

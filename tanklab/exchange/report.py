@@ -56,7 +56,7 @@ def write_report(
 ) -> Path:
     """Write the page, by default RUN/report.html, and return its path. A run without results is analysed.
 
-    ``results`` is the folder that the analyses were sent to, if not RUN/results.
+    ``results`` is a folder that analyses were sent to; they are shown beside those in RUN/results.
     """
     run = run if isinstance(run, Run) else Run(run)
     path = run.path / REPORT if out is None else Path(out)
@@ -80,11 +80,17 @@ def _analyses(
     run: Run, folder: str | Path | None, progress: Progress | None
 ) -> tuple[list[Results], list[str]]:
     """The analyses, and why there are none if that is so."""
-    if stored := [results for results in load_results(run, folder=folder) if results.estimates]:
-        return stored, []
+    elsewhere = [] if folder is None else load_results(run, folder=folder)
+    if folder is not None and not elsewhere:
+        raise InputError(
+            f"{folder} holds no analysis of {run.path}. Give the folder that `locate --out` got."
+        )
+    by_name = {results.name: results for results in load_results(run) + elsewhere if results.estimates}
+    if by_name:
+        return list(by_name.values()), []
     try:
         try:
-            return [locate(run, out=folder, progress=progress)], []
+            return [locate(run, progress=progress)], []
         except TanklabError as error:
             if not isinstance(error.__cause__, OSError):
                 raise
@@ -155,7 +161,11 @@ def _section(
         "number": number,
         "label": _label(results, own_scene),
         "results": results,
-        "settings": _settings_text(results.settings, results.scene),
+        "settings": {
+            key: text
+            for key, text in _settings_text(results.settings, results.scene).items()
+            if key != "gains" or results.settings["method"] == "mfp3"
+        },
         "scene": {} if own_scene else scene_facts(results.scene),
         "notes": Counter(note for estimate in best for note in estimate.notes).most_common(5),
         "warnings": warnings,
@@ -213,6 +223,7 @@ def _settings_text(settings: dict[str, Any], scene: Scene) -> dict[str, str]:
         "whitening": "on" if settings.get("whiten") else "off",
         "window": f"{window[0] * 1e3:g} to {window[1] * 1e3:g} ms" if window else "whole record",
         "step": f"{step * 1e3:g} mm" if step else "from the band",
+        "gains": "physical" if settings.get("gains") is None else "given",
         "sources": str(settings.get("sources")),
         "receivers": "all" if len(numbers) == len(scene.receivers) else " ".join(map(str, numbers)),
     }

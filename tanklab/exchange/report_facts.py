@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from tanklab.analysis.scene import Scene
 from tanklab.figures.lengths import length_unit
 from tanklab.locating.parallel import Progress
@@ -33,6 +35,12 @@ def scene_facts(scene: Scene) -> dict[str, str]:
         "Walls": "none" if scene.walls is None else box(scene.walls),
         "Receivers": f"{'; '.join(places[:_MOST_LISTED])} {unit}{more}",
     }
+    reflection = scene.reflection
+    facts["Reflection"] = f"surface {reflection.surface:.3g}, bottom {reflection.bottom:.3g}"
+    if scene.walls is not None:
+        facts["Reflection"] += ", walls " + " ".join(f"{value:.3g}" for value in np.ravel(reflection.walls))
+    if scene.delay:
+        facts["System delay"] = f"{scene.delay * 1e6:.3g} µs"
     if scene.search is not None:
         facts["Search"] = box(scene.search)
     if scene.band is not None:

@@ -42,6 +42,10 @@ def write(figure: Figure, left: float, top: float, text: str, **style: Any) -> N
     figure.text(left / across, 1 - top / down, text, parse_math=False, usetex=False, **style)
 
 
+def caption(axes: Axes, text: str) -> None:
+    axes.set_title(text, loc="left", fontsize=9.5, color=MUTED, pad=4, y=1)
+
+
 def png_bytes(figure: Figure) -> bytes:
     image = io.BytesIO()
     with DRAWING, warnings.catch_warnings():

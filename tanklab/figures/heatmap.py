@@ -17,9 +17,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from tanklab.analysis.estimates import Estimate, Heatmap
 from tanklab.analysis.scene import Scene
-from tanklab.figures.canvas import BAD, CAUTION, GOOD, INK, MUTED, new_figure, place_axes, write
+from tanklab.figures.canvas import BAD, CAUTION, GOOD, INK, MUTED, caption, new_figure, place_axes, write
 from tanklab.figures.lengths import length_number, length_text, length_unit
+from tanklab.figures.rays import STRIP_HEIGHT, draw_fit
 from tanklab.figures.scene_view import AXIS_NAMES, RECEIVER, WALL, View, limits_around
+from tanklab.locating.fits import RayFit
 
 _TRUSTED, _DOUBTED = "#22d3ee", "#ff5252"
 _OUTLINE = [withStroke(linewidth=3.2, foreground=INK)]
@@ -49,6 +51,7 @@ def heatmap_figure(
     title: str = "",
     receiver_numbers: Sequence[int] | None = None,
     simulated: bool = False,
+    fit: RayFit | None = None,
 ) -> Figure:
     """``estimates`` are best first. A volume is shown as three slices through the best."""
     best = estimates[0]
@@ -62,11 +65,13 @@ def heatmap_figure(
     side = _GUTTER + max(width, 3.6) + _GUTTER + (_SLICE[0] + _GUTTER) * (len(searched) == 3)
     reasons = _reason_lines(best, side + _SIDE)
     top = 1.25 + 0.19 * len(reasons)
-    figure = new_figure(side + _SIDE + 0.35, top + max(height, 5.0) + 0.55)
+    bottom = top + max(height, 5.0) + 0.55
+    figure = new_figure(side + _SIDE + 0.35, bottom + (0 if fit is None else STRIP_HEIGHT))
     _write_heading(figure, subject, scene, title, reasons, simulated)
 
     plan = place_axes(figure, _GUTTER, top, width, height)
-    _draw_slice(plan, view, subject, receiver_numbers or range(1, len(scene.receivers) + 1))
+    numbers = receiver_numbers or range(1, len(scene.receivers) + 1)
+    _draw_slice(plan, view, subject, numbers)
     if len(searched) == 3:
         for row, axis in enumerate((0, 1)):
             cut = replace(view, plane=(axis, 2))
@@ -78,6 +83,8 @@ def heatmap_figure(
     else:
         _draw_close_up(detail, plan, view, subject)
     _draw_key(figure, side, top + _SIDE + 0.6, subject, scene)
+    if fit is not None:
+        draw_fit(figure, _GUTTER, bottom, side + _SIDE - _GUTTER, fit, numbers)
     return figure
 
 
@@ -154,10 +161,10 @@ def _ring(estimate: Estimate) -> dict[str, Any]:
     return {"marker": "o", "mfc": "none", "color": colour, "mew": 1.6, "ls": "", "path_effects": _OUTLINE}
 
 
-def _draw_marks(axes: Axes, view: View, subject: _Subject) -> None:
+def _draw_marks(axes: Axes, view: View, subject: _Subject, ring_size: float) -> None:
     for rank, estimate in enumerate(subject.estimates, 1):
         place = view.shown(estimate.position)
-        axes.plot(*place, markersize=15, zorder=5, **_ring(estimate))
+        axes.plot(*place, markersize=ring_size, zorder=5, **_ring(estimate))
         if len(subject.estimates) > 1:
             label: dict[str, Any] = {"color": "white", "fontsize": 9, "path_effects": _OUTLINE}
             axes.annotate(f"#{rank}", tuple(place), xytext=(9, 7), textcoords="offset points", **label)
@@ -166,6 +173,7 @@ def _draw_marks(axes: Axes, view: View, subject: _Subject) -> None:
             spread = Ellipse(
                 tuple(place), *sides, fill=False, color=_ring(estimate)["color"], ls="--", zorder=4
             )
+            spread.set_path_effects([withStroke(linewidth=2.2, foreground=INK)])
             axes.add_patch(spread)
     if subject.truth is not None:
         miss = view.shown([subject.estimates[0].position, subject.truth])
@@ -175,11 +183,12 @@ def _draw_marks(axes: Axes, view: View, subject: _Subject) -> None:
 
 def _draw_slice(axes: Axes, view: View, subject: _Subject, numbers: Sequence[int] | None) -> None:
     _draw_scores(axes, view, subject, whole=True)
-    _draw_marks(axes, view, subject)
+    _draw_marks(axes, view, subject, ring_size=16)
     view.draw(axes, numbers)
+    axes.spines[:].set_visible(False)
     cut = 3 - sum(view.plane)
     level = length_text(subject.estimates[0].position[cut], view.scene)
-    _caption(axes, f"{'Slice at' if len(subject.heatmap.axes[cut]) > 1 else 'At'} {AXIS_NAMES[cut]} {level}")
+    caption(axes, f"{'Slice at' if len(subject.heatmap.axes[cut]) > 1 else 'At'} {AXIS_NAMES[cut]} {level}")
 
 
 def _draw_close_up(axes: Axes, plan: Axes, view: View, subject: _Subject) -> None:
@@ -192,11 +201,11 @@ def _draw_close_up(axes: Axes, plan: Axes, view: View, subject: _Subject) -> Non
     half = max((length for length in wanted if length <= widest), default=widest)
     near = replace(view, limits=best.position[:, None] + np.array([-half, half]))
     _draw_scores(axes, view, subject, whole=False)
-    _draw_marks(axes, near, subject)
+    _draw_marks(axes, near, subject, ring_size=7)
     near.draw(axes)
     axes.locator_params(nbins=4)
     axes.ticklabel_format(useOffset=False)
-    _caption(axes, "Close-up")
+    caption(axes, "Close-up")
     corner, side = tuple(view.shown(best.position - half)), 2 * half * view.scale
     plan.add_patch(Rectangle(corner, side, side, fill=False, color="white", alpha=0.55, lw=0.7, zorder=2))
 
@@ -207,11 +216,7 @@ def _draw_profile(axes: Axes, axis: int, scene: Scene, subject: _Subject) -> Non
     for estimate in subject.estimates:
         axes.axvline(estimate.position[axis] * scale, color=_ring(estimate)["color"], zorder=0)
     axes.set_xlabel(f"{AXIS_NAMES[axis]} ({unit})", color=MUTED, fontsize=9.5, labelpad=2)
-    _caption(axes, "Score along the line searched")
-
-
-def _caption(axes: Axes, text: str) -> None:
-    axes.set_title(text, loc="left", fontsize=9.5, color=MUTED, pad=4, y=1)
+    caption(axes, "Score along the line searched")
 
 
 def _draw_key(figure: Figure, left: float, top: float, subject: _Subject, scene: Scene) -> None:

@@ -5,15 +5,19 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from numpy.typing import ArrayLike
+
+from tanklab.analysis.errors import AnalysisError
 from tanklab.analysis.scene import Scene
 from tanklab.config.units import parse_quantity
 from tanklab.errors import InputError
 from tanklab.locating.files import analyse_files
+from tanklab.locating.gains import given_gains
 from tanklab.locating.parallel import Progress, check_placement
 from tanklab.locating.reanalysis import analyse_run, choose_shots
-from tanklab.locating.recipe import as_scene, make_recipe, recipe_for_run
+from tanklab.locating.recipe import as_scene, make_recipe, recipe_for_run, scene_for_run
 from tanklab.locating.results import Results
-from tanklab.store import Run
+from tanklab.store import Run, is_run, layout
 
 if TYPE_CHECKING:
     from tanklab.analysis.locator import LocateSettings
@@ -33,6 +37,7 @@ def locate(
     window: Sequence[Quantity] | None = None,
     sources: int = 1,
     step: Quantity | None = None,
+    gains: ArrayLike | str | Path | None = None,
     receivers: Sequence[int] | None = None,
     condition: str | None = None,
     shots: Sequence[int] | None = None,
@@ -49,6 +54,7 @@ def locate(
 
     The keywords are the options of ``tanklab locate``; see docs/reanalysis.md. Quantities are SI numbers
     or text such as "60 us". ``gate=None`` turns the gate off. Receivers count from 1 and shots from 0.
+    ``gains`` are mfp3's, (receivers, 3) or a file of them; by default they are the physical ones.
     A run's results go to ``out``, by default RUN/results, unless ``save`` is False; files get a heatmap
     only with ``out``. ``read_options`` are sample_rate, variable, time_axis, channels and segment.
     """
@@ -57,10 +63,17 @@ def locate(
     if heatmaps != "all" and (not isinstance(heatmaps, int) or heatmaps < 0):
         raise InputError(f'heatmaps must be a whole number from 0 up, or "all"; got {heatmaps!r}.')
     opened = _run_or_files(source)
-    settings = _settings(method, band, gate, whiten, window, sources, step)
     target = None if out is None else Path(out)
+    try:
+        scene = scene_for_run(opened, scene) if isinstance(opened, Run) else _scene_for_files(opened, scene)
+        given = None if gains is None else given_gains(gains, len(scene.receivers))
+        settings = _settings(method, band, gate, whiten, window, sources, step, given)
+    except AnalysisError as error:
+        raise InputError(str(error)) from None
     if isinstance(opened, Run):
         _refuse(read_options, "applies to waveform files, not to a run")
+        if target is not None and (target.is_file() or target.suffix.lower() == ".png"):
+            raise InputError(f"A run's results and heatmaps go to a folder, and {target} is none. Name one.")
         return analyse_run(
             opened,
             recipe_for_run(opened, scene, settings, receivers),
@@ -79,13 +92,7 @@ def locate(
     _refuse(
         {"condition": condition, "shots": shots, "scheduler": scheduler}, "applies to a run, not to files"
     )
-    if scene is None:
-        beside = opened[0].with_name("scene.toml")
-        raise InputError(
-            "Waveform files do not say where the receivers are. "
-            f"Add --scene {beside if beside.is_file() else 'FILE'}."
-        )
-    recipe = make_recipe(as_scene(scene), settings, receivers)
+    recipe = make_recipe(scene, settings, receivers)
     if receivers is not None and list(receivers) != sorted(receivers):
         raise InputError("List the receivers in the scene's order; --channels puts channels in another.")
     return analyse_files(
@@ -109,15 +116,30 @@ def _run_or_files(source: Run | str | Path | Sequence[str | Path]) -> Run | list
             raise InputError(f"{path} does not exist. Give a run's folder, or waveform files.")
         if path.is_dir() and len(paths) > 1:
             raise InputError(f"{path} is a folder. Give one run by itself, or the files of one shot.")
+        if path.is_dir() and not is_run(path):
+            raise InputError(
+                f"{path} is not a run: it has no {layout.MANIFEST}. Give the folder that `tanklab run` wrote. "
+                "For waveform files, name those of one shot, or make a run of many with `tanklab import`."
+            )
+        for run in filter(is_run, path.parents[:2] if path.suffix in (".h5", ".json") else ()):
+            raise InputError(f"{path} is part of a run. Give the run's folder, {run}.")
     return Run(paths[0]) if paths[0].is_dir() else paths
 
 
+def _scene_for_files(paths: list[Path], scene: Scene | str | Path | None) -> Scene:
+    if scene is not None:
+        return as_scene(scene)
+    beside = paths[0].with_name("scene.toml")
+    example = beside if beside.is_file() else "FILE"
+    raise InputError(f"Waveform files do not say where the receivers are. Add --scene {example}.")
+
+
 def _settings(
-    method: str, band: Any, gate: Any, whiten: bool, window: Any, sources: int, step: Any
+    method: str, band: Any, gate: Any, whiten: bool, window: Any, sources: int, step: Any, gains: Any
 ) -> "LocateSettings":
     from tanklab.analysis.locator import LocateSettings
 
-    if gate is None or gate is False:
+    if gate is None or gate is False or gate == "off":
         gate = None
     else:
         gate = "auto" if gate is True or gate == "auto" else _quantity("gate", gate, "s")
@@ -129,6 +151,7 @@ def _settings(
         window=_pair("window", window, "s"),
         sources=sources,
         step=None if step is None else _quantity("step", step, "m"),
+        **({} if gains is None else {"gains": gains}),
     )
 
 

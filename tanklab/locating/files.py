@@ -34,11 +34,14 @@ def locate_files(
     count, wanted = len(read.records), len(recipe.scene.receivers)
     if count not in (wanted, len(recipe.rows)):
         names = ", ".join(read.names[:8]) + ", ..." * (count > 8)
-        cure = (
-            "Choose channels with --channels"
-            if count > wanted
-            else "Add files, or name theirs with --receivers"
-        )
+        if count < wanted:
+            cure = "Add files, or name theirs with --receivers"
+        elif count == wanted * len(paths):
+            cure = (
+                "The files are taken as one shot: locate each by itself, or make a run with `tanklab import`"
+            )
+        else:
+            cure = "Choose channels with --channels"
         raise InputError(
             f"The scene has {wanted} receivers, but the files hold {count} channel{'s' * (count != 1)} "
             f"({names}). {cure}."

@@ -67,6 +67,8 @@ def run_tasks(
         total = len(tasks)  # type: ignore[arg-type]
     if total == 0:
         return
+    if progress is not None:
+        progress(label, 0, total)  # the first task may have to compile and prepare
     with closing(_outcomes(function, iter(tasks), total, workers, scheduler)) as outcomes:
         for done, outcome in enumerate(outcomes, 1):
             if progress is not None:

@@ -24,6 +24,7 @@ def shot_figure(found: LocatedShot, *, title: str | None = None, simulated: bool
         title=title,
         receiver_numbers=[row + 1 for row in found.records.receivers],
         simulated=simulated,
+        fit=found.result.estimates[0].fit,
     )
 
 

@@ -3,13 +3,16 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from tanklab.analysis.scene import Scene
 from tanklab.config.scene import load_scene, scene_to_dict
 from tanklab.errors import InputError
+from tanklab.locating.fits import complex_from_dict, complex_to_dict
 from tanklab.store import Run
 from tanklab.version import __version__
 
@@ -17,18 +20,26 @@ if TYPE_CHECKING:
     from tanklab.analysis.locator import LocateSettings
 
 BLIND_CURE = "Use a blind method, such as auto."
+_SAME_STOP = 0.01  # metres
 
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """``rows`` are the receivers to use, as rows of the scene's receivers, rising."""
+    """``rows`` are the receivers to use, as rows of the scene's receivers and of any given gains, rising."""
 
     scene: Scene
     settings: "LocateSettings"
     rows: tuple[int, ...]
 
+    def settings_for(self, rows: tuple[int, ...]) -> "LocateSettings":
+        """The settings for a shot that only these receivers heard."""
+        gains = getattr(self.settings, "gains", None)
+        return self.settings if gains is None else replace(self.settings, gains=[gains[row] for row in rows])
+
     def to_dict(self) -> dict[str, Any]:
         settings = asdict(self.settings) | {"receivers": [row + 1 for row in self.rows]}
+        if settings.get("gains") is not None:
+            settings["gains"] = complex_to_dict(settings["gains"])
         return json.loads(json.dumps({"settings": settings, "scene": scene_to_dict(self.scene)}))
 
     @classmethod
@@ -37,6 +48,8 @@ class Recipe:
 
         values: Any = {key: tuple(item) if isinstance(item, list) else item for key, item in settings.items()}
         receivers = values.pop("receivers")
+        if values.get("gains") is not None:
+            values["gains"] = complex_from_dict(values["gains"])
         return make_recipe(scene, LocateSettings(**values), receivers)
 
     def name(self, source_id: str) -> str:
@@ -67,22 +80,29 @@ def recipe_for_run(
     settings: "LocateSettings | None" = None,
     receivers: Sequence[int] | None = None,
 ) -> Recipe:
-    """Another scene takes the run's band and search region where it has none."""
-    chosen = run.scene if scene is None else as_scene(scene)
-    if len(chosen.receivers) != len(run.scene.receivers):
-        if run.sweep is None or run.sweep.mode != "aperture":
-            raise InputError(
-                f"The scene has {len(chosen.receivers)} receivers and the run has "
-                f"{len(run.scene.receivers)}. List them all, and choose among them with --receivers."
-            )
-        chosen = chosen.replace(receivers=run.scene.receivers)  # the carriage's stops
-    search = run.scene.search if chosen.search is None else chosen.search
-    recipe = make_recipe(
-        chosen.replace(band=chosen.band or run.scene.band, search=search), settings, receivers
-    )
+    recipe = make_recipe(scene_for_run(run, scene), settings, receivers)
     if recipe.settings.method == "ranging" and run.transmitted is None:
         raise InputError(f"ranging needs the waveform that was sent, and {run.path} has none. {BLIND_CURE}")
     return recipe
+
+
+def scene_for_run(run: Run, scene: Scene | str | Path | None) -> Scene:
+    """Another scene takes the run's band and search region where it has none."""
+    if scene is None:
+        return run.scene
+    chosen, own = as_scene(scene), run.scene.receivers
+    alike = chosen.receivers.shape == own.shape
+    if run.sweep is not None and run.sweep.mode == "aperture":
+        # The receivers are the carriage's stops. A scene may correct them, but not bring another bench's.
+        if not (alike and np.abs(chosen.receivers - own).max() <= _SAME_STOP):
+            chosen = chosen.replace(receivers=own)
+    elif not alike:
+        raise InputError(
+            f"The scene has {len(chosen.receivers)} receivers and the run has {len(own)}. List them all, "
+            "and choose among them with --receivers."
+        )
+    search = run.scene.search if chosen.search is None else chosen.search
+    return chosen.replace(band=chosen.band or run.scene.band, search=search)
 
 
 def as_scene(scene: Scene | str | Path) -> Scene:

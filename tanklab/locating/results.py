@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from tanklab.analysis.scene import Scene
 from tanklab.config.scene import scene_to_dict
+from tanklab.locating.fits import RayFit
 
 if TYPE_CHECKING:
     from tanklab.analysis.estimates import Estimate
@@ -22,6 +23,7 @@ class SourceEstimate:
     """One source of one shot. Lengths are in metres; ``error`` is the distance from ``truth``.
 
     rank: 1 for the highest peak, which alone is compared with the truth. receivers: those used, from 1.
+    fit: the gains and waveform, from the methods that fit them.
     """
 
     shot: int
@@ -38,6 +40,7 @@ class SourceEstimate:
     score: float
     receivers: tuple[int, ...]
     notes: tuple[str, ...]
+    fit: RayFit | None = None
 
     @classmethod
     def of(
@@ -49,6 +52,7 @@ class SourceEstimate:
         rank: int,
         truth: Any,
         rows: tuple[int, ...],
+        fit: RayFit | None,
     ) -> Self:
         known = np.array(truth, float) if truth is not None and rank == 1 else None
         return cls(
@@ -66,11 +70,13 @@ class SourceEstimate:
             score=float(found.score),
             receivers=tuple(row + 1 for row in rows),
             notes=tuple(found.notes),
+            fit=fit,
         )
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, *, fit: bool = False) -> dict[str, Any]:
         """Plain data, without the keys whose value is not known. An unbounded sigma is None."""
         values = {item.name: getattr(self, item.name) for item in fields(self)}
+        values["fit"] = self.fit.to_dict() if fit and self.fit else None
         values = {key: value for key, value in values.items() if value is not None}
         for key in values.keys() & _VECTORS:
             values[key] = [number if np.isfinite(number) else None for number in values[key].tolist()]
@@ -82,6 +88,7 @@ class SourceEstimate:
         for key in stored.keys() & _VECTORS:
             values[key] = np.array([np.inf if number is None else number for number in stored[key]], float)
         values.update({key: tuple(stored[key]) for key in _LISTS})
+        values["fit"] = values["fit"] and RayFit.from_dict(values["fit"])
         return cls(**values)
 
 
@@ -124,12 +131,12 @@ class Results:
         """Counts, and the misses in metres where true positions are known."""
         return summarise(self.estimates)
 
-    def to_dict(self) -> dict[str, Any]:
-        """What ``tanklab locate --json`` prints."""
+    def to_dict(self, *, fit: bool = False) -> dict[str, Any]:
+        """What ``tanklab locate --json`` prints; ``fit`` adds the fitted gains and waveforms."""
         pictures = {shot: {"heatmap": str(path)} for shot, path in self.heatmaps.items()}
         return {
             "name": self.name,
-            "estimates": [item.to_dict() | pictures.get(item.shot, {}) for item in self.estimates],
+            "estimates": [item.to_dict(fit=fit) | pictures.get(item.shot, {}) for item in self.estimates],
             "summary": self.summary,
             "warnings": self.warnings,
             "settings": self.settings,

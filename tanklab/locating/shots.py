@@ -15,6 +15,8 @@ import numpy as np
 from tanklab.analysis.errors import AnalysisError
 from tanklab.analysis.scene import Scene
 from tanklab.config.scene import scene_from_dict, scene_to_dict
+from tanklab.errors import InputError
+from tanklab.locating.fits import RayFit
 from tanklab.locating.parallel import Progress
 from tanklab.locating.recipe import Recipe
 from tanklab.locating.results import ShotResult, SourceEstimate
@@ -73,20 +75,31 @@ def locate_records(records: ShotRecords, recipe: Recipe, transmitted: Transmitte
     if result.problem:
         return LocatedShot(records, recipe.scene, None, result)
     scene = recipe.scene.replace(receivers=recipe.scene.receivers[list(rows)])
+    locator = None
     try:
+        locator = _locator(scene, recipe.settings_for(rows))
         # The locator gets arrays only: the shot's true position stays on this side.
-        located = _locator(scene, recipe.settings).locate(
+        located = locator.locate(
             records.records,
             records.sample_rate,
             t0=records.t0,
-            clipped=records.clipped,
+            # Many formats cannot flag clipping. Without flags, the locator looks for flat tops.
+            clipped=records.clipped if any(records.clipped) else None,
             transmitted=transmitted,
         )
     except AnalysisError as error:
+        if locator is None and rows == recipe.rows:
+            raise InputError(str(error)) from None  # no shot would fare better
         return LocatedShot(records, scene, None, replace(result, problem=str(error)))
     estimates = tuple(
         SourceEstimate.of(
-            found, shot=shot.index, condition=shot.condition or None, rank=rank, truth=shot.truth, rows=rows
+            found,
+            shot=shot.index,
+            condition=shot.condition or None,
+            rank=rank,
+            truth=shot.truth,
+            rows=rows,
+            fit=RayFit.of(found, scene, located.frequencies) if hasattr(located, "frequencies") else None,
         )
         for rank, found in enumerate(located.estimates, 1)
     )

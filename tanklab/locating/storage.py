@@ -186,7 +186,7 @@ def _line(result: ShotResult) -> bytes:
         "shot": result.shot,
         "digest": result.digest,
         "heard": result.heard,
-        "estimates": [estimate.to_dict() for estimate in result.estimates],
+        "estimates": [estimate.to_dict(fit=True) for estimate in result.estimates],
         "warnings": result.warnings,
         "problem": result.problem,
     }

@@ -1,23 +1,29 @@
 """Results as text."""
 
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from itertools import zip_longest
 from typing import Any
 
 from tanklab.analysis.scene import Scene
 from tanklab.figures.lengths import length_number, length_text, length_unit
+from tanklab.locating.fits import RAYS
 from tanklab.locating.results import Results, SourceEstimate, summarise
 
 _MOST_ROWS = 60
+_Cell = Callable[[SourceEstimate], str]
 
 
 def method_label(method: str) -> str:
     return "ranging (not blind)" if method == "ranging" else method
 
 
-def describe(results: Results) -> str:
-    """A table of the estimates, then their statistics and notes."""
-    lines = _table(results.estimates, results.scene)
-    lines.append("")
+def describe(results: Results, *, fit: bool = False) -> str:
+    """A table of the estimates, then their statistics and notes. ``fit`` adds a table of the fitted rays."""
+    lines = [*_table(results.estimates, _estimate_columns(results)), ""]
+    if fit:
+        lines += [*_ray_table(results.estimates), ""]
     conditions = list(dict.fromkeys(item.condition for item in results.estimates))
     if len(conditions) > 1:
         for condition in conditions:
@@ -42,29 +48,65 @@ def summary_text(summary: dict[str, Any], scene: Scene) -> str:
     return f"{text} Miss: {misses}."
 
 
-def _table(estimates: list[SourceEstimate], scene: Scene) -> list[str]:
-    unit, scale = length_unit(scene)
-    shown = estimates if len(estimates) <= _MOST_ROWS else estimates[:20] + estimates[-5:]
-    columns = {
-        "shot": [str(item.shot) for item in shown] if any(item.condition for item in shown) else [],
-        "condition": [item.condition or "" for item in shown] * (len({e.condition for e in estimates}) > 1),
-        "source": [str(item.rank) for item in shown] * any(item.rank > 1 for item in shown),
+def _estimate_columns(results: Results) -> dict[str, _Cell]:
+    unit, scale = length_unit(results.scene)
+    return {
         **{
-            f"{name} ({unit})": [_coordinate(item, axis, scale) for item in shown]
+            f"{name} ({unit})": partial(_coordinate, axis=axis, scale=scale)
             for axis, name in enumerate(("x", "y", "depth"))
         },
-        f"miss ({unit})": ["" if item.error is None else length_number(item.error, scale) for item in shown],
-        "method": [method_label(item.method) for item in shown],
-        "reliable": [_verdict(item) for item in shown],
+        f"miss ({unit})": lambda item: "" if item.error is None else length_number(item.error, scale),
+        "method": lambda item: method_label(item.method),
+        "reliable": _verdict,
     }
+
+
+def _ray_table(estimates: list[SourceEstimate]) -> list[str]:
+    fitted = [item for item in estimates if item.fit is not None]
+    if not fitted:
+        return ["Only sbl and ml fit rays. To see them, add --method sbl."]
+    heading = (
+        "Each ray's strength against an unblocked one, the strongest being 1. A weak ray may be blocked."
+    )
+    numbers = sorted({number for item in fitted for number in item.receivers})
+    columns: dict[str, _Cell] = {"ray": lambda item: "\n".join(RAYS)}
+    columns |= {f"R{number}": partial(_strengths, number=number) for number in numbers}
+    return [heading, *_table(fitted, columns)]
+
+
+def _strengths(estimate: SourceEstimate, number: int) -> str:
+    if estimate.fit is None or number not in estimate.receivers:
+        return ""
+    return "\n".join(f"{value:.2f}" for value in estimate.fit.strengths[estimate.receivers.index(number)])
+
+
+def _table(estimates: list[SourceEstimate], columns: dict[str, _Cell]) -> list[str]:
+    """A cell may have several lines. Columns that would say nothing are left out."""
+    naming: dict[str, _Cell] = {}
+    if any(item.condition for item in estimates):  # a shot in files has none
+        naming["shot"] = lambda item: str(item.shot)
+    if len({item.condition for item in estimates}) > 1:
+        naming["condition"] = lambda item: " ".join((item.condition or "").split())
+    if any(item.rank > 1 for item in estimates):
+        naming["source"] = lambda item: str(item.rank)
+    columns = naming | columns
+
+    def rows_of(items: list[SourceEstimate]) -> list[tuple[str, ...]]:
+        cells = ([cell(item).split("\n") for cell in columns.values()] for item in items)
+        return [row for stacks in cells for row in zip_longest(*stacks, fillvalue="")]
+
+    left_out = len(estimates) - 25 if len(estimates) > _MOST_ROWS else 0
+    head = rows_of(estimates[:20] if left_out else estimates)
+    rows = head + rows_of(estimates[-5:] if left_out else [])
     padded = []
-    for title, cells in columns.items():
+    for title, cells in zip(columns, zip(*rows, strict=True), strict=False):
         if any(cells):
-            align = str.ljust if title in ("condition", "method", "reliable") else str.rjust
-            padded.append([align(cell, max(map(len, [title, *cells]))) for cell in [title, *cells]])
+            align = str.ljust if title in ("condition", "method", "reliable", "ray") else str.rjust
+            width = max(map(len, [title, *cells]))
+            padded.append([align(cell, width) for cell in [title, *cells]])
     lines = ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
-    if len(shown) < len(estimates):
-        lines.insert(21, f"... {len(estimates) - len(shown)} more; --json lists them all")
+    if left_out:
+        lines.insert(1 + len(head), f"... {left_out} more; --json lists them all")
     return lines
 
 

@@ -16,7 +16,7 @@ def test_a_small_job_stays_in_this_process():
     reports = []
     pids = run_tasks(tasks.pid_after, [0] * 20, progress=lambda *report: reports.append(report), label="Job")
     assert set(pids) == {os.getpid()}
-    assert reports == [("Job", done, 20) for done in range(1, 21)]
+    assert reports == [("Job", done, 20) for done in range(21)]
 
 
 def test_a_long_job_moves_to_workers(monkeypatch):

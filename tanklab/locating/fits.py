@@ -1,0 +1,84 @@
+"""The gains and waveform that SBL and ml fit, from which a user sees which rays were blocked."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from tanklab.analysis.rays import physical_gains
+from tanklab.analysis.scene import Scene
+
+if TYPE_CHECKING:
+    from tanklab.analysis.estimates import Estimate
+
+RAYS = ("direct", "surface", "bottom")
+
+# A boundary guessed to reflect nothing must not make its ray look infinitely strong.
+_WEAKEST_RAY = 0.1
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class RayFit:
+    """Rows are the receivers used; columns are the direct, surface and bottom ray.
+
+    gains: (L, 3). strengths: (L, 3), each gain's magnitude over that of an unblocked ray, with the largest
+    scaled to 1. waveform: (N,) spectrum of unit norm, on even steps across ``band`` (Hz). The gains and
+    the waveform share one arbitrary phase.
+    """
+
+    gains: NDArray[np.complex128]
+    strengths: NDArray[np.float64]
+    waveform: NDArray[np.complex64]
+    band: tuple[float, float]
+
+    @property
+    def frequencies(self) -> NDArray[np.float64]:
+        """(N,) Hz."""
+        return np.linspace(*self.band, len(self.waveform))
+
+    @classmethod
+    def of(cls, found: "Estimate", scene: Scene, frequencies: NDArray[np.float64]) -> Self | None:
+        """None for a method that fits no rays."""
+        if found.gains is None or found.waveform is None:
+            return None
+        unblocked = np.abs(physical_gains(scene, found.position))
+        strengths = np.abs(found.gains) / np.maximum(unblocked, _WEAKEST_RAY * unblocked[:, :1])
+        # Rounded as stored, so that fresh and stored results are equal.
+        return cls(
+            gains=np.array(found.gains, complex),
+            strengths=(strengths / (strengths.max() or 1.0)).round(3),
+            waveform=_rounded(found.waveform).astype(np.complex64),
+            band=(float(frequencies[0]), float(frequencies[-1])),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "gains": complex_to_dict(self.gains),
+            "strengths": self.strengths.tolist(),
+            "waveform": complex_to_dict(_rounded(self.waveform)),
+            "band": list(self.band),
+        }
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Self:
+        low, high = stored["band"]
+        return cls(
+            gains=complex_from_dict(stored["gains"]),
+            strengths=np.array(stored["strengths"], float),
+            waveform=complex_from_dict(stored["waveform"]).astype(np.complex64),
+            band=(low, high),
+        )
+
+
+def complex_to_dict(values: ArrayLike) -> dict[str, Any]:
+    array = np.asarray(values, complex)
+    return {"real": array.real.tolist(), "imag": array.imag.tolist()}
+
+
+def complex_from_dict(stored: dict[str, Any]) -> NDArray[np.complex128]:
+    return np.array(stored["real"], float) + 1j * np.array(stored["imag"], float)
+
+
+def _rounded(waveform: ArrayLike) -> NDArray[np.complex128]:
+    return np.asarray(waveform, complex).round(6)
