@@ -12,7 +12,7 @@ from tanklab.config.text import read_text
 from tanklab.config.units import parse_quantity
 from tanklab.errors import InputError
 from tanklab.exchange.spreadsheet import from_text
-from tanklab.readers.cells import ambiguity, decimal_mark, is_blank, number
+from tanklab.readers.cells import COMMA_CURE, ambiguity, decimal_mark, is_blank, number
 from tanklab.readers.labels import tidy
 from tanklab.readers.options import parse_rate
 from tanklab.store.steps import Position
@@ -86,10 +86,7 @@ def read_positions(path: Path) -> tuple[list[Entry], list[str]]:
     for line, row in rows:
         where = f"{path}, line {line}"
         if any(row[len(header) :]):
-            raise InputError(
-                f"{where} has more cells than the header. If commas are both separators and decimal marks, "
-                "save the table with semicolons or with decimal points."
-            )
+            raise InputError(f"{where} has more cells than the header. {COMMA_CURE}")
         files = tuple(from_text(cell) for key, cell in zip(keys, row, strict=False) if key == "file" and cell)
         cells = {key: cell for key, cell in zip(keys, row, strict=False) if key and not is_blank(cell)}
         texts = {key: from_text(c) for key, c in zip(keys, row, strict=False) if key in ("shot", "condition")}

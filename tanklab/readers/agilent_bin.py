@@ -92,6 +92,7 @@ def _buffers(path: Path, file: BinaryIO, is_rigol: bool) -> Iterator[_Buffer]:
     claimed, waveforms = header(f"<{length}I", sized=False)
     if claimed > size and not is_rigol:  # Rigol's figure is not to be trusted
         raise cut_short(path, f"its header says {claimed:,} bytes, but it has {size:,}")
+    n_bytes = 0
     for number in range(1, waveforms + 1):
         _, count, points, dt, t0, x_unit, y_unit, model, label = header(_WAVEFORM)
         for part in range(count):
@@ -117,6 +118,11 @@ def _buffers(path: Path, file: BinaryIO, is_rigol: bool) -> Iterator[_Buffer]:
                 is_spectrum=x_unit == _HERTZ,
             )
             file.seek(offset + n_bytes)
+    if is_rigol and (left := size - file.tell()) > max(n_bytes, 1024):
+        raise InputError(
+            f"{path} has {left:,} bytes that its header does not describe, as some MSO5000 firmware "
+            "writes. Save it as CSV."
+        )
 
 
 def _text(field: bytes) -> str:

@@ -26,8 +26,10 @@ from tanklab.readers.time_column import is_even, time_grid
 Index = tuple[int | slice, ...]
 
 # Names in lower case, without underscores.
-_RATES = ("samplerate", "samplingrate", "samplingfrequency", "samplefrequency", "samplingfreq", "fs", "sr")
-_RATES += ("sampleratehz", "samplingratehz", "fshz", "srate", "rate")
+_RATES = (
+    *("samplerate", "samplingrate", "samplingfrequency", "samplefrequency", "samplingfreq", "fs", "sr"),
+    *("sampleratehz", "samplingratehz", "fshz", "srate", "rate"),
+)
 _STEPS = ("dt", "tinterval", "sampleinterval", "samplinginterval", "xinc", "xincrement", "deltat")
 _STARTS = ("t0", "tstart", "xorg", "xorigin")
 _CHANNEL_VARIABLE = re.compile(r"(?:c|ch|chan|channel)_?\d+(?:[._](?:data|y|v))?", re.IGNORECASE)
@@ -58,12 +60,22 @@ class Variable:
 
 
 def add_channels(recording: Recording, variables: Mapping[str, Variable], options: ReadOptions) -> None:
-    """Fields of structures have dotted names."""
+    """Parts of structures and cells are named as MATLAB writes them: "s.v", "s(2).v", "c{2}"."""
     variables = {name: variable for name, variable in variables.items() if variable.size}
     requests = split_list(options.variable) if options.variable else _likely_samples(recording, variables)
-    for request in requests:
+    for request in [part for whole in requests for part in _parts(recording, variables, whole)]:
         recording.channels += _channels(recording, variables, request, options)
         check_size(recording.path, sum(channel.samples.size for channel in recording.channels))
+
+
+def _parts(recording: Recording, variables: Mapping[str, Variable], request: str) -> list[str]:
+    """A cell array or a structure stands for the samples in it."""
+    if request in variables:
+        return [request]
+    inside = {
+        n: v for n, v in variables.items() if n.startswith((f"{request}.", f"{request}{{", f"{request}("))
+    }
+    return _likely_samples(recording, inside, chosen=True) if inside else [request]
 
 
 def clear_time_axis(shape: tuple[int, ...]) -> int | None:
@@ -74,17 +86,27 @@ def clear_time_axis(shape: tuple[int, ...]) -> int | None:
     return shape.index(longest) if clear else None
 
 
-def _likely_samples(recording: Recording, variables: Mapping[str, Variable]) -> list[str]:
+def _likely_samples(
+    recording: Recording, variables: Mapping[str, Variable], *, chosen: bool = False
+) -> list[str]:
     arrays = {name: v for name, v in variables.items() if v.size > 1 and not _is_time(name, v)}
     if not arrays:
         raise InputError(
-            f"{recording.path} holds no array of samples. Save them as a numeric matrix; cell arrays, "
-            "tables and objects are not read."
+            f"{recording.path} holds no array of samples. Save them as a numeric matrix; tables, "
+            "time series and other objects are not read."
         )
     longest = max(variable.length for variable in arrays.values())
     names = [name for name, variable in arrays.items() if variable.length * 8 > longest]
     is_picoscope = "Tinterval" in variables and all(re.fullmatch("[A-H]", name) for name in names)
-    if len(names) > 1 and not is_picoscope and not all(map(_CHANNEL_VARIABLE.fullmatch, names)):
+    is_series = (
+        chosen and len(names) <= _MOST_LIKELY_CHANNELS and len({re.sub(r"\d+", "", n) for n in names}) == 1
+    )
+    if (
+        len(names) > 1
+        and not is_picoscope
+        and not is_series
+        and not all(map(_CHANNEL_VARIABLE.fullmatch, names))
+    ):
         raise InputError(
             f"{recording.path} holds several arrays: {_inventory(arrays)}. Choose with --variable, as in "
             f'--variable "{names[0]}".'
@@ -111,7 +133,8 @@ def _channels(
     beside = _neighbours(variables, name)
     clocks = {key: v for key, v in beside.items() if _is_time(key, v) and v.size in shape}
     time_axis = _time_axis(recording, name, shape, [v.size for v in clocks.values()], options.time_axis)
-    *positions, channel_axis = [a for a, n in enumerate(shape) if n > 1 and a != time_axis] or [None]
+    others = [a for a, n in enumerate(shape) if n > 1 and a != time_axis]
+    positions, channel_axis = others[:-1], others[-1] if others else None
     index = tuple(
         i if a in (time_axis, channel_axis) or isinstance(i, int) else 0 for a, i in enumerate(index)
     )
@@ -145,7 +168,7 @@ def _channels(
 
 def _parse_request(recording: Recording, variables: Mapping[str, Variable], text: str) -> tuple[str, Index]:
     """ "scan(3,4,:,:)" counts from 1, as in MATLAB; "scan[2,3,:,:]" from 0, as in Python."""
-    match = None if text in variables else re.fullmatch(r"([^(\[]*?)\s*([(\[])(.*)[)\]]", text)
+    match = None if text in variables else re.fullmatch(r"(.*?)\s*([(\[])([^()\[\]]*)[)\]]", text)
     name = match[1] if match else text
     if not name and len(variables) == 1:
         (name,) = variables

@@ -18,6 +18,7 @@ from tanklab.readers.recording import check_size, cut_short
 
 SPACES = " "
 COMMENTS = ("#", "%", "//")
+COMMA_CURE = "If commas are both separators and decimal marks, save with semicolons or with decimal points."
 
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[ed][+-]?[0-9]+)?|inf|infinity|nan)")
 _BLANK = {"", "-", "--", "na", "n/a", "#n/a", "null", "none", "\N{EN DASH}", "\N{EM DASH}"}
@@ -164,10 +165,7 @@ class NumberRows:
                 "Mend or remove that line, or save each table in a file of its own."
             )
         if self._closed and any(number(cell) is not None for cell in cells[self._columns[-1] + 1 :]):
-            raise InputError(
-                f"{self._path}, line {place}: there are more numbers than columns. If commas are both "
-                "separators and decimal marks, save the file with semicolons or with decimal points."
-            )
+            raise InputError(f"{self._path}, line {place}: there are more numbers than columns. {COMMA_CURE}")
         self._delimiters = line.count(self._dialect.delimiter)
         return [self._value(cell, place) for cell in wanted]
 
@@ -190,7 +188,7 @@ class NumberRows:
         column = self._columns[-1]
         if not all(len(cells) > column and cells[column] for cells in before):
             return
-        exponent = re.compile(r".*[eE][+-]\d\d+|0")
+        exponent = re.compile(r".*[eE][+-]?\d\d+|0")
         if len(last) <= column or (
             len(before) == 8
             and last[-1] is last[column]

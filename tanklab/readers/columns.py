@@ -1,7 +1,7 @@
 """Tables of text: the CSV of Agilent, Tektronix, Rigol, Siglent and other scopes, and plain columns."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -45,13 +45,17 @@ def read(path: Path, options: ReadOptions) -> Recording:
                 break
     table = rows.finish()
     recording = Recording(path, _format(layout), instrument=layout.setting("model", "model number", "frame"))
+    recording.notes += layout.notes
     if rows.footer:
         recording.notes.append(
             f"The text from line {rows.footer[0]} on is left out: {rows.footer[1][:60]!r}."
         )
     if table.size:
         _check_length(path, layout, table.shape[1])
-        _add_channels(recording, _columns(path, layout, table, options), layout, options)
+        columns = _columns(path, layout, table, options)
+        if "xinc" in layout.settings:
+            columns = _infiniium_columns(recording, columns, layout, options.segment)
+        _add_channels(recording, columns, layout, options)
     if recording.format != "csv":
         recording.channels = [with_overrange_clipped(channel) for channel in recording.channels]
     return recording
@@ -115,6 +119,20 @@ def _columns(path: Path, layout: Layout, table: NDArray[np.float64], options: Re
     ]
 
 
+def _infiniium_columns(
+    recording: Recording, columns: list[_Column], layout: Layout, segment: int | None
+) -> list[_Column]:
+    """The sources are named above the settings. Segments stand side by side, each with its own times."""
+    sources = next(([cell for cell in row if cell] for row in layout.header if not row[0]), [])
+    if len(columns) == len(sources):
+        return [replace(column, name=name) for column, name in zip(columns, sources, strict=True)]
+    if len(columns) != 2 * len(sources) or len(set(sources)) != 1:
+        return columns
+    place = recording.choose_segment(len(sources), segment)
+    times, samples = columns[0], columns[2 * place + 1].values
+    return [replace(times, name="time"), replace(columns[1], name=sources[0], values=samples)]
+
+
 def _counts_rows(column: _Column) -> bool:
     values = column.values
     named = is_index_name(column.name) and column.unit is None
@@ -136,12 +154,13 @@ def _add_channels(recording: Recording, columns: list[_Column], layout: Layout, 
     clocks = _time_columns(recording, columns, layout)
     signals = [column for column in columns if column not in clocks]
 
-    rows = slice(None)
-    if clocks:
+    rows = first_rows = slice(None)
+    if clocks and recording.segments == 1:
         length = segment_length(clocks[0].values)
         place = recording.choose_segment(len(clocks[0].values) // length, options.segment)
-        rows = slice(place * length, (place + 1) * length)
-    grids = {clock: _grid(recording, clock, rows, layout, options) for clock in clocks}
+        rows, first_rows = slice(place * length, (place + 1) * length), slice(length)
+    # Times count on from the first segment's trigger. Each segment lies alike around its own.
+    grids = {clock: _grid(recording, clock, first_rows, layout, options) for clock in clocks}
 
     for count, column in enumerate(signals, 1):
         samples = column.values[rows]

@@ -91,5 +91,10 @@ def _settle_times(recording: Recording, rate: float | None) -> None:
         settled.append(replace(channel, dt=dt, t0=channel.t0 if dt is None else channel.t0 or 0.0))
     recording.channels = settled
     recording.notes = list(dict.fromkeys(recording.notes))
-    if any(channel.dt is None for channel in settled):
+    if rate is None and recording.format.startswith("labview") and all(c.dt == 1 for c in settled):
+        recording.unsettled.append(
+            "Its step of 1 s is what LabVIEW writes for samples without times. Give --sample-rate."
+        )
+    recording.unsettled = list(dict.fromkeys(recording.unsettled))
+    if any(channel.dt is None for channel in settled) and "--sample-rate" not in "".join(recording.unsettled):
         recording.unsettled.append('It does not say its sample rate. Give it, as in --sample-rate "1 MHz".')

@@ -9,11 +9,12 @@ from tanklab.readers.recording import Channel
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "\u03bc": 1e-6, "n": 1e-9, "p": 1e-12}
 _PREFIX_WORDS = {"milli": "m", "micro": "u", "nano": "n", "pico": "p"}
 _SYMBOLS = {"volt": "V", "v": "V", "ampere": "A", "amp": "A", "watt": "W", "second": "s", "sec": "s"}
+_SYMBOLS |= {"voltage": "V", "hertz": "Hz"}
 _NO_UNIT = {"value", "sequence", "unknown"}
 _TIME_NAME = re.compile(
     r"(?:(?:relative|elapsed|sample)[ _]?)?"
     r"(?:t|times?|time[ _]?(?:stamps?|tags?|axis|vector|base)|tvec|x-axis|x_value|seconds?|secs?"
-    r"|zeit|temps|tiempo|tempo|tijd|tid|czas)(?:[ _.]?\d+)?\*?"
+    r"|zeit|temps|tiempo|tempo|tijd|tid|czas)(?:[ _.]?\d+| - .+| \(channel \d\))?\*?"
 )
 _INDEX_NAME = re.compile(r"|#|i|k|n|no\.?|nr\.?|id|idx|index|row|x|sequence|(?:sample|point)s?\b.*|unnamed.*")
 _UNIT_IN_NAME = [

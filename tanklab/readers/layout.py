@@ -7,6 +7,7 @@ from pathlib import Path
 
 from tanklab.errors import InputError
 from tanklab.readers.cells import (
+    COMMA_CURE,
     COMMENTS,
     SPACES,
     Dialect,
@@ -25,6 +26,7 @@ _JUDGED_LINES = 40
 _SETTING = re.compile(
     r"(vertical|horizontal|record|sample|sampling|probe|serial|firmware|software) \w+|model.*"
 )
+_RIGOL_KEYS = ("Start", "Increment")  # these stand above their values
 _SETTING_IN_CELL = re.compile(r"([^:=]{1,40}?)\s*[:=]\s*(.+)")
 
 
@@ -38,6 +40,7 @@ class Layout:
     units: dict[int, str | None] = field(default_factory=dict)
     settings: dict[str, list[tuple[int, Row]]] = field(default_factory=dict)  # key -> its column, its values
     settings_beside: bool = False
+    notes: list[str] = field(default_factory=list)  # on what is left out
 
     def setting(self, *keys: str, column: int = 0) -> str | None:
         """The value nearest to ``column`` of the first key that the header has."""
@@ -78,7 +81,29 @@ def find_layout(path: Path, lines: list[str]) -> Layout:
         _add_settings(layout, header)
         _add_settings(layout, [[line.strip("#%/ \n")] for line in lines[:start] if delimiter == SPACES])
     _add_labels(layout)
+    _drop_overflow(path, layout, rows[start:])
     return layout
+
+
+def _drop_overflow(path: Path, layout: Layout, body: list[Row]) -> None:
+    """Cells beyond the header are no channel if few rows have them, or if commas have split the numbers."""
+    last = layout.columns[-1]
+    named = all(layout.names[column] for column in layout.columns[1:-1]) and not layout.names[last]
+    if len(layout.columns) > 2 and named and sum(any(row[last:]) for row in body) < len(body) / 4:
+        layout.columns.pop()  # so the rows that have it are refused
+    titles = [cell for cell in (layout.header or [[]])[-1] if cell]
+    is_whole = not any("." in cell for row in body for cell in row)
+    is_timed = any(is_time_name(split_unit(title)[0]) for title in titles)
+    if (
+        layout.dialect.delimiter == ","
+        and is_whole
+        and is_timed
+        and 2 <= len(titles) < len(layout.columns) - 1
+    ):
+        raise InputError(
+            f"{path}, line {layout.start + 1}: there are more numbers than the {len(titles)} columns of the "
+            f"header. {COMMA_CURE}"
+        )
 
 
 def _delimiter(path: Path, lines: list[str]) -> str:
@@ -90,9 +115,14 @@ def _delimiter(path: Path, lines: list[str]) -> str:
         by_line = ([looks_numeric(c) for c in split(line, delimiter) if not is_blank(c)] for line in judged)
         return sum(max(2 * sum(found) - len(found), 0) for found in by_line)
 
-    best = max(_DELIMITERS, key=score)
+    def settings(delimiter: str) -> int:
+        """Above a single column, only the header shows the delimiter."""
+        split_rows = (split(line[:2000], delimiter) for line in rows[:_JUDGED_LINES])
+        return 0 if delimiter == SPACES else sum(any(map(looks_numeric, row[1:])) for row in split_rows)
+
+    best = max(_DELIMITERS, key=lambda delimiter: (score(delimiter), settings(delimiter)))
     numeric = [line.strip() for line in judged if not re.search(r"[a-df-zA-DF-Z]", line)]
-    if best != "," or not numeric or any(number(line) is None for line in numeric):
+    if best != "," or "," not in "".join(numeric) or any(number(line) is None for line in numeric):
         return best
     # "0,25" is one number or two.
     titles = [line for line in lines if re.search(r"[a-df-zA-DF-Z]", line)]
@@ -142,7 +172,8 @@ def _first_sample_row(rows: list[Row], filled: list[int], columns: list[int]) ->
     def holds_samples(row: Row) -> bool:
         cells = [row[column] if column < len(row) else "" for column in columns]
         numeric = [looks_numeric(cell) for cell in cells if not is_blank(cell)]
-        labelled = columns[0] > 0 and row[0].endswith(":")  # as in "Points:,1000" above ",0.25"
+        # As in "Points:,1000" above ",0.25".
+        labelled = columns[0] > 0 and (row[0].endswith(":") or is_time_name(row[0]))
         return bool(numeric) and not labelled and (looks_numeric(cells[0]) or all(numeric))
 
     for place, following in zip(filled, [*filled[1:], None], strict=True):
@@ -175,11 +206,7 @@ def _add_settings(layout: Layout, rows: list[Row]) -> None:
                 add(match[1], column, [match[2]])
             elif cell and (column == 0 or not row[column - 1]) and any(row[column + 1 : column + 2]):
                 add(cell, column, row[column + 1 :])
-            if (
-                column < len(above)
-                and above[column].lower() in ("start", "increment")
-                and looks_numeric(cell)
-            ):
+            if column < len(above) and above[column].title() in _RIGOL_KEYS and looks_numeric(cell):
                 add(f"rigol {above[column]}", column, [cell])
 
 
@@ -204,7 +231,14 @@ def _add_labels(layout: Layout) -> None:
     others = [row for row in last_rows if row is not units and could_name(row) and ":" not in row[0][-1:]]
     timed = [row for row in others if any(is_time_name(split_unit(x)[0]) for x in cells(row).values())]
     adjacent = [row for row in others if row is last_rows[0] or (units and row is last_rows[1])]
-    names = cells((timed or adjacent or [[]])[0])
+    titles = (timed or adjacent or [[]])[0]
+    names = cells(titles)
+    if titles and last_rows[0] is not titles and last_rows[0] is not units:
+        layout.notes.append(f"The row that starts with {last_rows[0][0][:40]!r} is left out.")
+    for column, title in enumerate(titles):
+        is_beside = layout.dialect.delimiter == SPACES or _SETTING_IN_CELL.fullmatch(title[:200])
+        if column and title and column not in layout.columns and not is_beside and title not in _RIGOL_KEYS:
+            layout.notes.append(f"The column {title!r} holds no numbers, and is left out.")
     for column in layout.columns:
         layout.names[column], layout.units[column] = split_unit(names.get(column, ""))
         if units and column in cells(units):
@@ -212,8 +246,8 @@ def _add_labels(layout: Layout) -> None:
 
 
 def _are_units(labels: list[str]) -> bool:
-    """Letters such as A, B, C name columns, although A is also a unit."""
+    """A lone "A" or "Voltage" names its column, although scopes also write them as units."""
     known = [label for label in labels if is_unit(label)]
     if any(is_time_name(label) and not is_unit(label) for label in labels):
         return False
-    return len(known) > len(labels) / 2 and known != ["A"]
+    return len(known) > len(labels) / 2 and [label.lower() for label in known] not in (["a"], ["voltage"])

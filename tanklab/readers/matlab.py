@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from tanklab.readers.arrays import Index, Variable, add_channels
 from tanklab.readers.matlab_checks import checked_version_4, checked_version_5
 from tanklab.readers.options import ReadOptions
-from tanklab.readers.recording import MAX_DEFLATION, Recording, cut_short, library_errors
+from tanklab.readers.recording import MAX_CHANNELS, MAX_DEFLATION, Recording, cut_short, library_errors
 
 _NUMERIC = (b"double", b"single", b"int", b"uint", b"logical")
 
@@ -44,27 +44,41 @@ def _numeric_parts(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
         return
     if value.dtype.kind in "fiucb":
         yield name, Variable.of(value)
-    elif value.dtype.names and value.size == 1:
-        for field in value.dtype.names:
-            yield from _numeric_parts(f"{name}.{field}", value[field].item())
+    elif value.dtype.hasobject and value.size <= MAX_CHANNELS:
+        for number, item in enumerate(value.ravel("F"), 1):
+            if value.dtype.names is None:
+                yield from _numeric_parts(f"{name}{{{number}}}", item)
+            for field in value.dtype.names or ():
+                yield from _numeric_parts(f"{name}{f'({number})' * (value.size > 1)}.{field}", item[field])
 
 
 def _read_hdf5(path: Path, options: ReadOptions) -> Recording:
     import h5py
 
     recording = Recording(path, "mat-v7.3")
-    variables = {}
+    variables, seen = {}, set()
 
     def note(name: str, item: Any) -> None:
-        if not isinstance(item, h5py.Dataset) or name.startswith("#") or item.attrs.get("MATLAB_empty"):
+        if item.id in seen or item.attrs.get("MATLAB_empty"):
             return
-        kind = item.attrs.get("MATLAB_class", b"double")
-        numeric = item.dtype.kind in "fiuc" or item.dtype.names == ("real", "imag")
-        if numeric and (kind.encode() if isinstance(kind, str) else bytes(kind)).startswith(_NUMERIC):
-            variables[name.replace("/", ".")] = Variable(item.shape[::-1], partial(_part, path, item))
+        seen.add(item.id)
+        if isinstance(item, h5py.Group):
+            for key in item if "MATLAB_sparse" not in item.attrs else ():
+                if not key.startswith("#") and isinstance(item.get(key, getlink=True), h5py.HardLink):
+                    note(f"{name}.{key}" if name else key, item[key])
+            return
+        kind = item.attrs.get("MATLAB_class", b"")
+        kind = kind.encode() if isinstance(kind, str) else bytes(kind)
+        has_numbers = item.dtype.kind in "fiuc" or item.dtype.names == ("real", "imag")
+        if h5py.check_ref_dtype(item.dtype):  # a cell array, or one field of a structure array
+            owner, _, field = name.rpartition(".")
+            for number, target in enumerate(item[()].ravel() if item.size <= MAX_CHANNELS else (), 1):
+                note(f"{name}{{{number}}}" if kind else f"{owner}({number}).{field}", file[target])
+        elif has_numbers and (not kind or kind.startswith(_NUMERIC)):
+            variables[name] = Variable(item.shape[::-1], partial(_part, path, item))
 
     with h5py.File(path, "r", locking=False) as file:
-        file.visititems(note)
+        note("", file)
         add_channels(recording, variables, options)
     return recording
 

@@ -34,7 +34,7 @@ def checked_version_4(path: Path) -> Iterator[bytes]:
 
 
 def checked_version_5(path: Path) -> Iterator[bytes]:
-    """Each numeric or structure variable as an uncompressed file of its own."""
+    """Each numeric, cell or structure variable as an uncompressed file of its own."""
     size, total = path.stat().st_size, 0
     with path.open("rb") as file:
         header = file.read(128)
@@ -58,7 +58,7 @@ def checked_version_5(path: Path) -> Iterator[bytes]:
             if kind != _MATRIX:
                 raise ValueError(f"unknown element {kind}")
             array_class = struct.unpack_from(f"{order}I", body, 8)[0] & 0xFF if body else None
-            if array_class == _STRUCT or array_class in _NUMERIC:
+            if array_class in (_CELL, _STRUCT) or array_class in _NUMERIC:
                 total += length
                 _check_matrix(memoryview(body), order, 0)
                 content, body = b"".join([header, tag, body]), b""

@@ -104,14 +104,14 @@ def _group(channels: list[Any], recording: Recording, options: ReadOptions) -> l
             dt, t0 = properties.get("wf_increment"), float(properties.get("wf_start_offset", 0.0))
             if channel.name in clocks:
                 t0 += (clocks[channel.name] - min(clocks.values())) / np.timedelta64(1, "s")
-            timing = (None, None) if dt is None else (float(dt), float(t0))
-            found.append(Channel(channel.name, as_floats(channel[:]), *timing, unit))
+            signal = Channel(channel.name, as_floats(channel[:]), unit=unit)
+            found.append(signal if dt is None else replace(signal, dt=float(dt), t0=float(t0)))
         else:
             recording.notes.append(f"{channel.name} holds no numbers, and is left out.")
     # LabVIEW gives a plain array an increment of 1.
     if grid is not None and any(channel.dt in (None, 1.0) for channel in found):
-        dt, t0 = time_grid(*grid, recording, options)
-        found = [replace(c, dt=dt, t0=t0) if c.dt in (None, 1.0) else c for c in found]
+        step, start = time_grid(*grid, recording, options)
+        found = [replace(c, dt=step, t0=start) if c.dt in (None, 1.0) else c for c in found]
     return found
 
 

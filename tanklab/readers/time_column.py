@@ -34,6 +34,12 @@ def time_grid(
         if options.sample_rate is not None:
             recording.notes.append(f"The times in {name!r} are uneven, and only the first is used.")
             return None, float(times[0])
+        if _wanders(times):
+            recording.unsettled.append(
+                f"The times in {name!r} do not rise evenly, as when software paces the samples. "
+                "To take them as evenly spaced, give --sample-rate."
+            )
+            return None, float(times[0])
         raise InputError(
             f"{recording.path}: the times in {name!r} do not rise evenly: {times[row]:.9g} is followed by "
             f"{times[row + 1]:.9g} (samples {first + row + 1} and {first + row + 2}). Restore missing rows, "
@@ -72,6 +78,13 @@ def segment_length(times: Times) -> int:
     return (
         int(starts[0]) if np.array_equal(starts, np.arange(starts[0], len(times), starts[0])) else len(times)
     )
+
+
+def _wanders(times: Times) -> bool:
+    """Whether the steps vary all along, which is no sign of lost or swapped rows."""
+    steps = np.diff(times)
+    typical = np.median(steps)
+    return bool(steps.min() > 0 and np.mean(np.abs(steps - typical) > 0.05 * typical) > 0.5)
 
 
 def _departure(times: Times) -> Times:
