@@ -1,5 +1,6 @@
 """From records to spectra: window, band, padding and whitening."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil
 from typing import Any
@@ -14,6 +15,8 @@ from .inputs import Complexes, Floats
 
 _FEWEST_CELLS = 4  # of time-bandwidth product
 _SKIRT = 0.2  # of the bandwidth: the filter's soft edges lie outside the band
+_WHITENING_FLOOR = 0.05
+_RUN = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,7 @@ class Signal:
     """Band-passed analytic records: (L, N) samples from time ``start``, scaled to at most about 1.
 
     A frequency f of the water appears in the samples at ``f - carrier``. clipped: (L,) flags.
+    numbers: what the user calls each row.
     """
 
     samples: Complexes
@@ -29,6 +33,7 @@ class Signal:
     band: tuple[float, float]
     carrier: float
     clipped: NDArray[np.bool_]
+    numbers: tuple[int, ...]
 
     @property
     def times(self) -> Floats:
@@ -61,6 +66,7 @@ def condition(
     t0: float = 0.0,
     window: tuple[float, float] | None = None,
     clipped: ArrayLike | None = None,
+    numbers: Sequence[int] | None = None,
 ) -> Signal:
     """Check (L, N) records, cut them to the window, and keep the band at a rate that suits it.
 
@@ -68,7 +74,10 @@ def condition(
     Without ``clipped`` flags, clipping is recognized by flat tops.
     """
     values, start = _windowed(_checked_records(records, rate, t0, receivers), rate, t0, window)
-    _check_channels(values)
+    names = tuple(range(1, receivers + 1) if numbers is None else numbers)
+    if len(names) != receivers:
+        raise AnalysisError(f"numbers must name each of the {receivers} receivers; got {list(names)}.")
+    _check_channels(values, names)
     carrier = _carrier(values, rate, band)
     if values.shape[1] / rate * (band[1] - band[0]) < _FEWEST_CELLS:
         raise AnalysisError(
@@ -83,7 +92,7 @@ def condition(
     slow /= np.abs(slow).max() or 1.0
     slow -= slow.mean(axis=1, keepdims=True)
     passed = _band_passed(slow, rate / factor, low, high)
-    return Signal(passed / (np.abs(passed).max() or 1.0), rate / factor, start, band, carrier, flags)
+    return Signal(passed / (np.abs(passed).max() or 1.0), rate / factor, start, band, carrier, flags, names)
 
 
 def spectra_of(signal: Signal, weights: Floats | None, longest_lag: float) -> Spectra:
@@ -106,13 +115,30 @@ def spectra_of(signal: Signal, weights: Floats | None, longest_lag: float) -> Sp
     return Spectra(values, offsets + signal.carrier, length / signal.rate * signal.bandwidth)
 
 
+def spectra_at(signal: Signal, weights: Floats, frequencies: Floats) -> Complexes:
+    """(L, M): the records times (N,) weights, at any frequencies; time zero is arbitrary."""
+    first, last = np.flatnonzero(weights)[[0, -1]]
+    turns = -2j * np.pi * (frequencies - signal.carrier) / signal.rate
+    samples = signal.samples[:, first : last + 1] * weights[first : last + 1]
+    total = np.zeros((len(samples), len(frequencies)), complex)
+    factors = np.exp(np.outer(np.arange(min(_RUN, samples.shape[1])), turns))
+    for start in range(0, samples.shape[1], _RUN):
+        run = samples[:, start : start + _RUN]
+        total += run @ factors[: run.shape[1]] * np.exp(start * turns)
+    return total
+
+
+def levels_of(values: Complexes) -> Floats:
+    """(L, 1): each receiver's RMS, above zero."""
+    return np.sqrt(np.maximum(np.mean(values.real**2 + values.imag**2, axis=-1, keepdims=True), 1e-300))
+
+
 def levelled(values: Complexes) -> Complexes:
     """Each receiver scaled to a mean power of 1, so that its gain does not matter."""
-    power = np.mean(values.real**2 + values.imag**2, axis=-1, keepdims=True)
-    return values / np.sqrt(np.maximum(power, 1e-300))
+    return values / levels_of(values)
 
 
-def whitened(values: Complexes, floor: float) -> Complexes:
+def whitened(values: Complexes, floor: float = _WHITENING_FLOOR) -> Complexes:
     """Each bin divided by its norm across receivers; those below ``floor`` of the mean power stay weak."""
     power = (values.real**2 + values.imag**2).sum(axis=0)
     return values / np.sqrt(power + floor * power.mean() + 1e-300)
@@ -158,12 +184,12 @@ def _windowed(
     return values[:, first:last], t0 + first / rate
 
 
-def _check_channels(values: NDArray[Any]) -> None:
-    for number, row in enumerate(values, 1):
+def _check_channels(values: NDArray[Any], numbers: tuple[int, ...]) -> None:
+    for number, row in zip(numbers, values, strict=True):
         if not np.isfinite(row).all():
             raise AnalysisError(
                 f"Channel {number} holds a non-finite value (NaN or infinity) at sample "
-                f"{np.argmin(np.isfinite(row))}. Mend it, choose a window without it, or leave the receiver out."
+                f"{np.argmin(np.isfinite(row))}. Mend it, use a window without it, or drop the receiver."
             )
         if (row == row[0]).all():
             raise AnalysisError(

@@ -61,13 +61,13 @@ def find_onsets(signal: Signal, scene: Scene) -> Onsets:
 
 
 def gate_length(scene: Scene, bounds: Floats, bandwidth: float) -> float:
-    """Seconds after the direct ray by which the surface's and the bottom's have arrived, from anywhere."""
+    """Seconds after the direct ray by which the surface's and the bottom's typically have arrived.
+
+    Waiting for the latest of all would let in more echoes from elsewhere than it adds of these two.
+    """
     probes = np.array(list(product(*(np.unique(np.linspace(low, high, 7)) for low, high in bounds))))
     delays = ray_delays(scene, probes)
-    return float(np.quantile(np.ptp(delays, axis=-1), GQ)) + PULSE / bandwidth
-
-
-GQ = 1.0
+    return float(np.median(np.ptp(delays, axis=-1))) + PULSE / bandwidth
 
 
 def gates_after(onsets: Onsets, length: float, signal: Signal, scene: Scene) -> Floats:

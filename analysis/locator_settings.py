@@ -20,6 +20,7 @@ class LocateSettings:
     band: (low, high), instead of the scene's. gate: how long to listen after the onset; "auto" derives it
     from the geometry and None keeps the whole record. window: (start, end) on the records' clock.
     sources: how many separate peaks to report. step: of the grid; by default it follows from the band.
+    gains: for mfp3, (L, 3) complex gains of the direct, surface and bottom ray, instead of the physical ones.
     """
 
     method: str = "auto"
@@ -29,6 +30,7 @@ class LocateSettings:
     window: tuple[float, float] | None = None
     sources: int = 1
     step: float | None = None
+    gains: tuple[tuple[complex, ...], ...] | None = None
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -44,9 +46,25 @@ class LocateSettings:
             "step": _positive("step", self.step, "a length"),
             "sources": int(self.sources),
             "whiten": bool(self.whiten),
+            "gains": _gains(self.gains, self.method),
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)
+
+
+def _gains(value: Any, method: str) -> tuple[tuple[complex, ...], ...] | None:
+    if value is None:
+        return None
+    if method != "mfp3":
+        raise AnalysisError(
+            f"Only mfp3 takes gains, and the method is {method}. Leave them out, or use mfp3."
+        )
+    gains = checked_array(
+        "gains", value, ("L", 3), complex, "direct, surface and bottom ray of each receiver"
+    )
+    if not gains.any():
+        raise AnalysisError("The gains are all zero. Give at least one ray a gain.")
+    return tuple(map(tuple, gains.tolist()))
 
 
 def _rising(name: str, value: Any, meaning: str, least: float) -> tuple[float, float] | None:
