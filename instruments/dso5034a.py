@@ -208,8 +208,10 @@ class DSO5034A(RetryingDriver[VisaLink]):
 
     def _fetch(self, channel: int, setup: ScopeSetup) -> Trace:
         link = self._link
-        # MAX also changes the mode, so RAW comes after it.
-        points = link.query(f":WAV:SOUR CHAN{channel};:WAV:POIN MAX;:WAV:POIN:MODE RAW;:WAV:POIN?", int)
+        # Read back, because nothing in a record says which channel it is from.
+        if (source := link.query(f":WAV:SOUR CHAN{channel};:WAV:SOUR?", _parse_word)) != f"CHAN{channel}":
+            raise link.garbled(source)
+        points = link.query(":WAV:POIN MAX;:WAV:POIN:MODE RAW;:WAV:POIN?", int)  # MAX also changes the mode
         if points == 0:
             raise NoTriggerError(f"The scope holds no record of channel {channel}. Take the shot again.")
         preamble = link.query(":WAV:PRE?", parse_preamble)

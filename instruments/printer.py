@@ -74,6 +74,16 @@ class Printer:
                 self.is_prepared = host.interruptions == interruptions
                 return
 
+    def prepare_despite_ctrl_c(self) -> None:
+        """Opening the port has released the motors, so the first Ctrl-C waits until they are held again."""
+        try:
+            self.prepare()
+        except KeyboardInterrupt:
+            log.warning("Powering the printer's motors first, so that the bed holds.")
+            with suppress(InstrumentError):
+                self.prepare()
+            raise
+
     def _await_release(self) -> None:
         """An M17 sent before the release would be undone by it."""
         if not self.host.await_release(_RELEASE_WAIT):

@@ -108,9 +108,11 @@ class Runner:
             self._writer.begin()
             self._writer.finish("complete")
             return "complete"
-        self._session = session = self._session or stack.enter_context(BenchSession(self.plan.bench))
-        measurer = Measurer(session, self.plan.sweep, self.plan.waveform, self._notify, self._control.sleep)
-        with on_interrupt(self._interrupt):
+        with on_interrupt(self._interrupt):  # also while connecting, when the bed is unpowered for a time
+            self._session = session = self._session or stack.enter_context(BenchSession(self.plan.bench))
+            self._control.checkpoint()
+            sweep, waveform = self.plan.sweep, self.plan.waveform
+            measurer = Measurer(session, sweep, waveform, self._notify, self._control.sleep)
             instruments, trigger_delay = measurer.set_up()
             self._reach_park(session)
             self._writer = self._writer or stack.enter_context(self._new_run(trigger_delay))
@@ -286,9 +288,7 @@ class Runner:
         if self.state == "prompting":
             raise KeyboardInterrupt
         if self._interrupts == 1:
-            self._broadcast.publish(
-                events.Notice("Ending after this shot. Press Ctrl-C again to stop at once.")
-            )
+            self._broadcast.publish(events.Notice("Ending safely. Press Ctrl-C again to stop at once."))
         elif self._interrupts == 2:
             self._control.stopped = True
             # On another thread: this one may have been interrupted inside the stage's driver.

@@ -22,3 +22,4 @@ def command(
     out.print("  tanklab run sweep.toml --bench bench.toml --dry-run")
     out.print("  tanklab run sweep.toml --bench bench.toml --out first-run --yes")
     out.print("  tanklab locate first-run")
+    out.print("On a real bench, begin with calibration.toml; its first lines say how.")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
-from pydantic_core import PydanticCustomError
+from pydantic_core import PydanticCustomError, SchemaError
 
 from tanklab.config.toml_files import read_toml
 from tanklab.errors import InputError
@@ -105,6 +105,10 @@ def parse_model(model: type[M], values: Mapping[str, Any], source: str | Path | 
         return model.model_validate(values, context={"folder": Path(source).parent if source else "."})
     except ValidationError as error:
         raise ConfigError(_problems(error, values), source) from None
+    except SchemaError as error:
+        if "KeyboardInterrupt" in str(error):  # Ctrl-C while the schema was being built
+            raise KeyboardInterrupt from None
+        raise
 
 
 def load_model(model: type[M], path: str | Path) -> M:

@@ -266,3 +266,9 @@ def test_the_amplifier_is_set_up_through_each_fault(kind):
         with amplifier_on(bench) as amplifier:
             assert amplifier.settings()["preamplifier"]["gain"] == 10
         assert fault.hits == 1
+
+
+def test_a_lost_choice_of_channel_is_noticed():
+    with connected() as (bench, generator, scope):
+        bench.faults.add("scope", "ignore", on="SOUR CHAN3")
+        assert_is_the_last_shot(shoot(generator, scope), bench)

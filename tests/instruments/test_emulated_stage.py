@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import pytest
 
 from tanklab.instruments import InstrumentError, LinkError, PositionUnknownError
+from tanklab.instruments.marlin import MarlinHost
 from tanklab.sim import PrinterOptions
 from tanklab.sim.faults import KINDS
 from tests.instruments.emulated import PARK, UNDER_WATER, emulators, stage_on
@@ -179,3 +180,18 @@ def test_a_halted_board_that_cannot_be_reset_names_the_cure():
         bench.faults.add("stage", "halt")
         with stage, pytest.raises(InstrumentError, match="support the bed"):
             stage.move_to(UNDER_WATER)
+
+
+def test_ctrl_c_during_the_boot_still_powers_the_bed(monkeypatch):
+    greet = MarlinHost.greet
+
+    def interrupted(host, deadline):
+        monkeypatch.setattr(MarlinHost, "greet", greet)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(MarlinHost, "greet", interrupted)
+    with emulators() as bench:
+        with pytest.raises(KeyboardInterrupt):
+            stage_on(bench)
+        bench.wait_until_idle()
+        assert bench.z_powered

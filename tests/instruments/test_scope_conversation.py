@@ -40,10 +40,11 @@ CLEAR_EVENTS = [(":AER?", "+1"), (":TER?", "+1")]
 SINGLE = [":SING", (":AER?", "+0"), (":AER?", "+1")]
 WAIT = [(":OPER:COND?", "+40"), (":OPER:COND?", "+4128"), (":TER?", "+1")]
 SHOT = [*GREET, *CONFIGURE, STOP, NORMAL, *CLEAR_EVENTS, *SINGLE]
-SOURCE = ":WAV:SOUR CHAN3;:WAV:POIN MAX;:WAV:POIN:MODE RAW;:WAV:POIN?"
+SOURCE = (":WAV:SOUR CHAN3;:WAV:SOUR?", "CHAN3")
+POINTS = ":WAV:POIN MAX;:WAV:POIN:MODE RAW;:WAV:POIN?"
 PREAMBLE = "+0,+0,+2000,+1,+5.00000000E-010,+0.00000000E+000,+0,+7.81250000E-003,+1.25000000E-002,+128"
 CODES = bytes([10, 128, 138, 13]) * 500  # with both line endings
-FETCH = [(SOURCE, "+2000"), (":WAV:PRE?", PREAMBLE), (":WAV:DATA?", b"#800002000" + CODES + b"\n")]
+FETCH = [SOURCE, (POINTS, "+2000"), (":WAV:PRE?", PREAMBLE), (":WAV:DATA?", b"#800002000" + CODES + b"\n")]
 
 
 def shoot(scope):
@@ -89,11 +90,11 @@ def test_without_a_trigger_the_old_record_is_not_read(ending):
 @pytest.mark.parametrize(
     "failure",
     [
-        [FETCH[0], (":WAV:PRE?", "+0")],
-        [FETCH[0], (":WAV:PRE?", PREAMBLE[:-1])],
-        [*FETCH[:2], (":WAV:DATA?", PREAMBLE)],
-        [*FETCH[:2], (":WAV:DATA?", b"#800001000" + CODES[:1000] + b"\n")],
-        [*FETCH[:2], (":WAV:DATA?", b"#800002000" + CODES[:700], HANG_UP)],
+        [*FETCH[:2], (":WAV:PRE?", "+0")],
+        [*FETCH[:2], (":WAV:PRE?", PREAMBLE[:-1])],
+        [*FETCH[:3], (":WAV:DATA?", PREAMBLE)],
+        [*FETCH[:3], (":WAV:DATA?", b"#800001000" + CODES[:1000] + b"\n")],
+        [*FETCH[:3], (":WAV:DATA?", b"#800002000" + CODES[:700], HANG_UP)],
     ],
     ids=["bare preamble", "cut preamble", "stale reply", "wrong size", "dropped"],
 )
@@ -113,7 +114,7 @@ def test_a_lost_trigger_flag_is_not_guessed():
 
 def test_the_short_screen_record_is_refused():
     screen = PREAMBLE.replace("+2000", "+1000").replace("+5.00000000E-010", "+1.0E-009")
-    script = [*SHOT, *WAIT, (SOURCE, "+1000"), (":WAV:PRE?", screen), (":ACQ:POIN?", "+500000")]
+    script = [*SHOT, *WAIT, SOURCE, (POINTS, "+1000"), (":WAV:PRE?", screen), (":ACQ:POIN?", "+500000")]
     with (
         conversation(*script) as peer,
         DSO5034A(peer.visa) as scope,
