@@ -29,6 +29,9 @@ if TYPE_CHECKING:
     from tanklab.locating import Results, load_results, locate
     from tanklab.readers import ReadOptions, read_records
     from tanklab.store import Run, open_run
+    from tanklab.studies.bound_survey import map_bound
+    from tanklab.studies.placing import propose_receivers
+    from tanklab.studies.running import run_study
 
 # Imported on first use, so that `tanklab --help` stays quick.
 _MODULES = {
@@ -44,6 +47,9 @@ _MODULES = {
     "locating": ["Results", "load_results", "locate"],
     "readers": ["ReadOptions", "read_records"],
     "store": ["Run", "open_run"],
+    "studies.bound_survey": ["map_bound"],
+    "studies.placing": ["propose_receivers"],
+    "studies.running": ["run_study"],
 }
 
 __all__ = [
@@ -64,10 +70,13 @@ __all__ = [
     "load_scene",
     "load_sweep",
     "locate",
+    "map_bound",
     "open_run",
     "plan_sweep",
+    "propose_receivers",
     "read_records",
     "resume_run",
+    "run_study",
     "run_sweep",
     "save_scene",
     "write_report",

@@ -1,0 +1,1 @@
+"""Simulation studies of the estimators, and the design of receiver layouts. See docs/studies.md."""

@@ -1,0 +1,127 @@
+"""From a folder's finished trials to its tables and figures."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tanklab.durable import write_atomically
+from tanklab.figures.lengths import length_unit
+from tanklab.studies.definition import Setting, Study, WaterStudy
+from tanklab.studies.folder import FORMAT, StudyFolder
+from tanklab.studies.outcomes import COLUMNS, Floats
+from tanklab.studies.results import SUMMARY_KEYS, StudyResults, summary_row
+from tanklab.studies.tables import write_csv
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class Finished:
+    """The trials done at one setting. values: (trials, methods, sources, COLUMNS)."""
+
+    index: int
+    setting: Setting
+    trials: list[int]
+    values: Floats
+    rows: list[dict[str, Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """All that the tables and figures are made from. Settings without a trial yet are not ``finished``."""
+
+    study: Study
+    settings: list[Setting]
+    finished: list[Finished]
+    folder: StudyFolder
+
+    @property
+    def title(self) -> str:
+        return " ".join(self.study.title.split()) or f"Study: {self.study.kind}"
+
+    @cached_property
+    def unit(self) -> tuple[str, float]:
+        return length_unit(self.settings[0].scene)
+
+
+def gather(study: Study, settings: list[Setting], folder: StudyFolder) -> Findings:
+    finished = []
+    for index, setting in enumerate(settings):
+        if trials := [trial for trial in range(study.trials) if (index, trial) in folder.done]:
+            values = np.array([folder.done[index, trial] for trial in trials])
+            rows = [
+                summary_row(setting, method, values[:, place], study.tolerance)
+                for place, method in enumerate(setting.methods)
+            ]
+            finished.append(Finished(index, setting, trials, values, rows))
+    return Findings(study, settings, finished, folder)
+
+
+def save(findings: Findings, notes: list[str], reused: int) -> StudyResults:
+    from tanklab.figures.canvas import DRAWING, png_bytes
+
+    study, path, figures = findings.study, findings.folder.path, []
+    rows = [row for part in findings.finished for row in part.rows]
+    write_csv(path / "summary.csv", SUMMARY_KEYS, ([row.get(key) for key in SUMMARY_KEYS] for row in rows))
+    write_csv(
+        path / "trials.csv", ("case", "value", "trial", "method", "source", *COLUMNS), _trial_rows(findings)
+    )
+    with DRAWING:
+        for name, figure in _figures(findings) if rows else ():
+            figures.append(path / f"{name}.png")
+            write_atomically(figures[-1], png_bytes(figure))
+    results = StudyResults(
+        title=findings.title,
+        kind=study.kind,
+        seed=study.seed,
+        trials=study.trials,
+        tolerance=study.tolerance,
+        done=sum(len(part.trials) for part in findings.finished),
+        planned=study.trials * len(findings.settings),
+        reused=reused,
+        rows=rows,
+        notes=list(dict.fromkeys([*notes, *_notes(findings)])),
+        folder=path,
+        figures=figures,
+        unit=findings.unit,
+    )
+    stored = {
+        key: value for key, value in results.to_dict().items() if key not in ("folder", "figures", "reused")
+    }
+    write_atomically(path / "summary.json", json.dumps({"format": FORMAT} | stored, indent=1).encode())
+    return results
+
+
+def _figures(findings: Findings) -> Iterator[tuple[str, "Figure"]]:
+    from tanklab.figures import study_curves, study_ellipse, study_maps
+
+    return {
+        "ellipse": study_ellipse.ellipse_figures,
+        "slices": study_maps.slice_figures,
+        "curves": study_curves.curve_figures,
+        "tank": study_maps.tank_figures,
+        "sources": study_maps.source_figures,
+    }[findings.study.kind](findings)
+
+
+def _notes(findings: Findings) -> Iterator[str]:
+    if isinstance(findings.study, WaterStudy) and findings.study.scene.walls:
+        yield 'The walls of the scene are left out: only kind = "tank" simulates them.'
+    for part in findings.finished:
+        if part.rows[0].get("bound") == np.inf:
+            yield f"{part.setting.label}: the position is not identifiable, so the bound is infinite."
+    if len(versions := findings.folder.manifest["versions"]) > 1:
+        yield f"The trials come from tanklab {' and '.join(versions)}, whose estimators may differ."
+
+
+def _trial_rows(findings: Findings) -> Iterator[list[Any]]:
+    for part in findings.finished:
+        for trial, values in zip(part.trials, part.values, strict=True):
+            for method, sources in zip(part.setting.methods, values.tolist(), strict=True):
+                for source, row in enumerate(sources, 1):
+                    yield [part.setting.case, part.setting.value, trial + 1, method, source, *row]
