@@ -145,7 +145,9 @@ class DSO5034A(RetryingDriver[VisaLink]):
     def _configure(self, setup: ScopeSetup) -> None:
         self._in_force = self._events_clear = self._armed = self._has_new_record = False
         self._link.write(":STOP")
-        self._link.write(":EXT:PROB 1")  # not read back: this model may lack the command
+        # Not read back: this model may lack these commands.
+        self._link.write(":EXT:PROB 1")
+        self._link.write(";".join(f":CHAN{channel}:INV 0" for channel in setup.ranges))
         self._link.write("*CLS")
         for setting in _fixed_settings(setup):
             self._set(*setting)

@@ -72,7 +72,7 @@ class Ender5(Closing):
         self._why_unknown = "The carriage's position has not been established."
         self._closed = False
         try:
-            self._printer.prepare_despite_ctrl_c()
+            self._printer.connect()
         except BaseException:
             link.close()
             raise

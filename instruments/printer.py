@@ -74,10 +74,15 @@ class Printer:
                 self.is_prepared = host.interruptions == interruptions
                 return
 
-    def prepare_despite_ctrl_c(self) -> None:
-        """Opening the port has released the motors, so the first Ctrl-C waits until they are held again."""
+    def connect(self) -> None:
+        """Opening the port releases the motors, so neither a halt nor the first Ctrl-C leaves them so."""
         try:
             self.prepare()
+        except PositionUnknownError as error:
+            try:
+                self.prepare()  # which resets a halted board, if the port can
+            except InstrumentError:
+                raise PositionUnknownError(f"{error} Its motors may be unpowered: support the bed.") from None
         except KeyboardInterrupt:
             log.warning("Powering the printer's motors first, so that the bed holds.")
             with suppress(InstrumentError):

@@ -21,6 +21,8 @@ _RANGE_RETAKES = 6
 _FILL_AIM = 0.45
 _FILL_KEPT = (0.25, 0.7)
 _FILL_TOO_LOW = 0.06
+_PREAMPLIFIER_INPUT, _PREAMPLIFIER_OUTPUT = 1.0, 10.0  # volts either way at which the SIM910 overloads
+_NEAR_LIMIT = 0.9
 
 
 class Carrier(Protocol):
@@ -124,10 +126,22 @@ class Measurer:
         traces = self._use("scope").fetch()
         self._use("generator").verify()
         retakes = [self._adjust_range(trace) for trace in traces]
-        return traces, self._overloaded(), any(retakes)
+        return traces, self._overloaded() or any(map(self._at_amplifier_limit, traces)), any(retakes)
 
     def _overloaded(self) -> bool:
         return self._session.amplifier is not None and self._use("amplifier").overloaded()
+
+    def _at_amplifier_limit(self, trace: Trace) -> bool:
+        """The preamplifier's own flag may miss a short pulse, so the level is checked as well."""
+        bench = self._session.bench
+        if not (
+            bench.amplifier and bench.amplifier.preamplifier and bench.amplifier.channel == trace.channel
+        ):
+            return False
+        limit = min(_PREAMPLIFIER_INPUT * bench.amplifier.preamplifier.gain, _PREAMPLIFIER_OUTPUT)
+        limit *= 0.5 if bench.scope.impedance == 50 else 1
+        swing = max(abs(float(code) - trace.zero_code) for code in (trace.codes.min(), trace.codes.max()))
+        return swing * abs(trace.volts_per_code) > _NEAR_LIMIT * limit
 
     def _adjust_range(self, trace: Trace) -> bool:
         """Choose the next shot's range; True if this shot should be taken again with it."""

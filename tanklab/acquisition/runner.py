@@ -22,7 +22,7 @@ from tanklab.acquisition.recording import Recording
 from tanklab.acquisition.session import BenchSession
 from tanklab.acquisition.travel import Travel
 from tanklab.errors import InputError, TanklabError
-from tanklab.instruments.errors import InstrumentError, PositionUnknownError
+from tanklab.instruments.errors import InstrumentError, MotionError, PositionUnknownError
 from tanklab.store import Run, RunWriter, create_run, require_vacant
 
 _SAME_PLACE = 1e-4
@@ -170,7 +170,7 @@ class Runner:
         with ExitStack() as ending:  # in reverse: output off, store what is queued, park
             travel = Travel(session, plan, self._control, publish, self._notify)
             ending.callback(travel.close)
-            ending.callback(self._park_if_possible, travel)
+            ending.push(lambda _, error, __: self._park_if_possible(travel, error))
             archive = ending.enter_context(
                 closing(Archive(self._writer, plan, done, self._time_left, publish))
             )
@@ -191,11 +191,15 @@ class Runner:
                     archive.flush()
                     travel.park()
 
-    def _park_if_possible(self, travel: Travel) -> None:
+    def _park_if_possible(self, travel: Travel, reported: BaseException | None) -> None:
         """From the park position, the next attempt can go on without jogging."""
         try:
             if travel.can_move:
                 travel.park()
+            elif not (self._control.stopped or isinstance(reported, MotionError)):
+                failure = travel.failure()
+                if isinstance(failure, InstrumentError):
+                    raise failure  # the error that ends the run would hide it, and the bed may be sinking
         except InstrumentError as error:
             self._notify(f"The carriage did not return to its park position: {error}")
 

@@ -33,7 +33,7 @@ class Travel:
         self._arrived = 0.0
         self._journey: Future[None] | None = None
         self._confirmation: Future[Position] | None = None
-        self._lost = False
+        self._failure: BaseException | None = None
         self._here = 0
         self._next: int | None = None
 
@@ -71,9 +71,13 @@ class Travel:
         if self._journey is not None:
             result_of(self._journey, _BACKSTOP)
 
+    def failure(self) -> BaseException | None:
+        """What has made further moves impossible, once the work in hand has ended."""
+        return result_of(self._thread.submit(lambda: self._failure), _BACKSTOP)
+
     @property
     def can_move(self) -> bool:
-        return not (self._lost or self._control.stopped or self._session.stage.position is None)
+        return not (self._failure or self._control.stopped or self._session.stage.position is None)
 
     def close(self) -> None:
         self._thread.shutdown(cancel_futures=True)
@@ -100,7 +104,7 @@ class Travel:
 
     def _guarded(self, call: Callable[..., Position], *arguments: object) -> Position:
         """After any failure that a retry does not cure, nothing moves again."""
-        if self._lost:
+        if self._failure:
             raise PositionUnknownError("The carriage's position was lost. Establish it again.")
         try:
             for attempt in range(1, _RETRIES + 1):
@@ -111,7 +115,7 @@ class Travel:
                     self._session.stage.reconnect()  # if this costs the position, the next call says so
             return call(*arguments)
         except BaseException as error:
-            self._lost = True
+            self._failure = error
             if isinstance(error, InstrumentError) and not isinstance(error, MotionError):
                 raise MotionError(str(error)) from error
             raise

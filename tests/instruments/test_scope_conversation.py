@@ -26,6 +26,7 @@ def sets(*settings):
 UP_TO_TIME = [
     ":STOP",
     ":EXT:PROB 1",
+    ":CHAN3:INV 0",
     "*CLS",
     *sets(":ACQ:TYPE NORM", ":ACQ:MODE RTIM", ":TIM:MODE MAIN", ":TIM:REF CENT", ":WAV:SOUR CHAN3"),
     *sets(":CHAN1:DISP 0", ":CHAN2:DISP 0", ":CHAN3:DISP 1", ":CHAN4:DISP 0"),
