@@ -71,6 +71,7 @@ class SimulatedBench:
         self.directions = tuple(directions)
         self.faults = Faults()
         self.addresses: dict[str, str] = {}
+        self._listeners: list[Listener] = []
         self._clock = clock = Clock(time_scale)
         self._lock = lock = threading.RLock()  # over the generator, the scope and the amplifier
         printer = printer or PrinterOptions()
@@ -127,6 +128,10 @@ class SimulatedBench:
     def reset_printer(self) -> None:
         self._printer.reset()
 
+    def release_motors(self) -> None:
+        """Turn the printer's motors off at its touch screen."""
+        self._printer.release_from_screen()
+
     # The truth, for tests and audits
 
     @property
@@ -149,6 +154,11 @@ class SimulatedBench:
     @property
     def z_powered(self) -> bool:
         return self._printer.z_powered
+
+    @property
+    def connections(self) -> int:
+        """How many links to the instruments are open."""
+        return sum(listener.connections for listener in self._listeners)
 
     @property
     def shots(self) -> list[Shot]:
@@ -191,6 +201,7 @@ class SimulatedBench:
         def listen(name: str, address: str, serve: Callable[[socket], None] | None) -> None:
             listener = Listener(name, serve)
             stack.callback(listener.close)
+            self._listeners.append(listener)
             self.addresses[name] = address.format(HOST, listener.port)
 
         generator, scope = self._generator, self._scope

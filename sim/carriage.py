@@ -46,7 +46,7 @@ class Carriage:
         self._at = self._origin.copy()  # before the first of the moves
         self._moves: deque[_Move] = deque()
         self._obstacles: list[Obstacle] = []
-        self._collisions: deque[Collision] = deque(maxlen=10_000)
+        self._collisions: list[Collision] = []
         self._rested_at = -math.inf
 
     @property
@@ -106,7 +106,7 @@ class Carriage:
         acceleration: float,
         *,
         delay: float = 0.0,
-        responds: ArrayLike = True,
+        responds: bool = True,
     ) -> None:
         """Move by ``offset`` after the moves before it, or after ``delay`` from rest."""
         length = float(np.linalg.norm(offset))

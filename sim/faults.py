@@ -4,15 +4,16 @@ import re
 import threading
 from dataclasses import dataclass
 
-_LINK = ("ignore", "timeout", "late", "short", "stale", "drop", "close", "reset")
+_ANY = ("ignore", "timeout", "late", "short", "drop")
+_LINK = (*_ANY, "stale", "close", "reset")
 KINDS = {
     "generator": (*_LINK, "outage", "no_trigger"),
     "scope": (*_LINK, "outage", "bad_preamble"),
-    "stage": ("ignore", "timeout", "late", "short", "corrupt", "drop", "reset", "halt", "stop", "chatter"),
-    "amplifier": ("ignore", "timeout", "late", "short", "stale", "drop", "hang"),
+    "stage": (*_ANY, "corrupt", "fragment", "reset", "halt", "stop", "chatter"),
+    "amplifier": (*_ANY, "stale", "hang"),
 }
 # These wait for a command that they can act on.
-_ONLY_ON = {"no_trigger": r"MTRIG", "bad_preamble": r"PRE(AMBLE)?\?"}
+_ONLY_ON = {"no_trigger": r"MTRIG", "bad_preamble": r"PRE(AMBLE)?\?", "fragment": r"^N[0-9]"}
 _NEED_A_REPLY = ("timeout", "late", "short", "stale")
 
 

@@ -52,7 +52,7 @@ class Generator(Instrument):
         self.channels = {1: Channel(self.options), 2: Channel(self.options)}
 
     def split(self, message: bytes) -> list[bytes]:
-        commands = []
+        commands: list[bytes] = []
         while message.strip():
             if _UPLOAD.match(message):
                 return [*commands, message]
@@ -124,6 +124,8 @@ class Generator(Instrument):
                 )
             case "SRATE":
                 return f"MODE,TARB,VALUE,{channel.sample_rate:.10g}Sa/s" if channel.true_arb else "MODE,DDS"
+            case "INVT":
+                return on_off(channel.inverted)
             case "SYNC":
                 return f"{on_off(channel.sync)},TYPE,{channel.sync_type}"
             case "SWWV" | "MDWV":
@@ -157,6 +159,8 @@ class Generator(Instrument):
                         channel.set_basic(key, value, as_carrier=True)
                 case "BTWV", _:
                     channel.set_burst(key, value)
+                case "INVT", "ON" | "OFF":
+                    channel.inverted = key == "ON"
                 case "SYNC", "ON" | "OFF":
                     channel.sync = key == "ON"
                 case "SYNC", "TYPE" if value in ("CH1", "CH2", "MOD_CH1", "MOD_CH2"):

@@ -39,7 +39,7 @@ class Mainframe:
     ) -> None:
         self.options, self._clock, self._faults, self._lock = options, clock, faults, lock
         slots = {options.preamplifier_slot: Preamplifier(options), options.filter_slot: Filter(options)}
-        self.ports = {slot: _Port(module) for slot, module in slots.items() if slot}
+        self.ports: dict[int, _Port] = {slot: _Port(module) for slot, module in slots.items() if slot}
         self._terminator = "\r\n" if options.terminator == "crlf" else "\n"
         self._through: tuple[int, str] | None = None  # CONN's port and escape; it outlasts the host
         self._last_command = self._hung_until = -math.inf

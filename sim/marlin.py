@@ -32,7 +32,7 @@ class Marlin:
         self.last_line = 0
         self.emergency_parser = options.emergency_parser and not self.build.stock
         self.idle_timeout = 120.0
-        self._last_activity = clock.now()
+        self._last_activity, self._executing = clock.now(), False
         self._report_every, self._next_report = 0.0, math.inf
         self._release_at = math.inf  # the stock firmware's aftermath of M410
 
@@ -52,7 +52,7 @@ class Marlin:
             self._next_report = now + max(self._report_every, 0.01 / self._clock.scale)
             self._say(self._temperatures())
         idle_at = math.inf
-        if self.idle_timeout and self.motion.powered[:2].any():
+        if self.idle_timeout and not self._executing and self.motion.powered[:2].any():
             idle_at = max(self._last_activity, self._carriage.rests_at) + self.idle_timeout
             if now >= idle_at:
                 self.motion.release("XY")
@@ -66,12 +66,12 @@ class Marlin:
     def kill(self, reason: str) -> None:
         self.motion.quick_stop()
         self.halted = True
+        if self.build.stock or reason.startswith("M112"):
+            self.motion.release()
         if self.build.stock:
             self._say("Error:Printer halted. kill() called!")
         else:
             self._say(f"echo:{reason}", "Error:Printer halted. kill() called!", "//action:poweroff")
-        if self.build.stock or reason.startswith("M112"):
-            self.motion.release()
 
     def execute(self, command: str) -> Waits:
         """Run one command, and acknowledge it."""
@@ -81,7 +81,9 @@ class Marlin:
         if code == "M105":
             self._say("ok" + self._temperatures())
             return
+        self._executing = True
         known = (yield from self._timed(code, words)) or self._immediate(code, words, rest)
+        self._executing = False
         if not known and not (parts and self.build.stock):
             self._say(f'echo:Unknown command: "{command}"')
         if self.build.stock or code.startswith("G") or code == "M17":

@@ -12,8 +12,8 @@ STOPPED = (
     "Printer stopped due to errors. Fix the error and use M999 to restart. "
     "(Temperature is reset. Set it after restarting)"
 )
-_SHARED_CAPABILITIES = ("EEPROM:1", "VOLUMETRIC:1", "AUTOREPORT_TEMP:1", "PROGRESS:0", "PRINT_JOB:1")
-_SHARED_CAPABILITIES += ("AUTOLEVEL:1", "Z_PROBE:1", "LEVELING_DATA:1", "SOFTWARE_POWER:0", "TOGGLE_LIGHTS:0")
+_SHARED_CAPABILITIES = ["EEPROM:1", "VOLUMETRIC:1", "AUTOREPORT_TEMP:1", "PROGRESS:0", "PRINT_JOB:1"]
+_SHARED_CAPABILITIES += ["AUTOLEVEL:1", "Z_PROBE:1", "LEVELING_DATA:1", "SOFTWARE_POWER:0", "TOGGLE_LIGHTS:0"]
 
 
 @dataclass(frozen=True, eq=False)

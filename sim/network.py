@@ -38,6 +38,10 @@ class Listener:
             self._acceptor.start()
         self.port: int = self._socket.getsockname()[1]
 
+    @property
+    def connections(self) -> int:
+        return len(self._connections)
+
     def close(self) -> None:
         if self._closed:
             return

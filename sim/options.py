@@ -36,10 +36,18 @@ class ScopeOptions(_Checked):
     memory: Literal[1_000_000, 8_000_000] = 8_000_000
     max_sample_rate: float = 2e9
     pairs_share_memory: bool = True
+    run_halves_memory: bool = True
+    coarse_steps: bool = False
+    left_at_edge: bool = False
+    external_probe: bool = True
     keeps_old_record: bool = True
     no_record: Literal["timeout", "empty"] = "timeout"
     raw_fallback: bool = True
     opc_waits_for_trigger: bool = False
+    digitize_blocks: bool = True
+    auto_triggers: bool = True
+    clear_resets_events: bool = True
+    trigger_flag: Literal["triggered", "complete"] = "triggered"
     force_trigger: bool = False
     no_error_reply: Literal["signed", "plain"] = "signed"
     ascii_format_code: Literal[2, 4] = 2
@@ -83,4 +91,5 @@ class AmplifierOptions(_Checked):
     replies_in_pieces: bool = True
     spaces_in_identity: bool = False
     keyword_replies: bool = False
+    catches_pulses: bool = True
     least_gap: float = 0.05

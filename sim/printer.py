@@ -23,6 +23,7 @@ _QUEUE_SLOTS = 4
 _LONGEST_LINE = 95
 _BUSY_EVERY = 2.0
 _LATE = 5.0  # seconds for which a late reply is held
+_INJECTED = "injected"  # in place of a fault: the firmware's own commands earn no ok
 _CHATTER = (
     "echo:SD card ok",
     "",
@@ -80,6 +81,14 @@ class Printer:
             self._boot = deque((self._deaf_until + after, lines) for after, lines in script)
             self._changed.notify_all()
 
+    def release_from_screen(self) -> None:
+        """Press the touch screen's button that turns the motors off."""
+        with self._changed:
+            if not (self._boot or self.firmware.halted):
+                self._say('echo:enqueueing "M84"')
+                self._commands.append(("M84", _INJECTED))
+                self._changed.notify_all()
+
     def serve(self, connection: socket.socket) -> None:
         with self._changed:
             if not self._changed.wait_for(lambda: self._host is None, 0.5):
@@ -103,7 +112,7 @@ class Printer:
     def _say(self, *lines: str) -> None:
         text = "".join(line + "\n" for line in lines)
         if self._reply_fault and lines and "busy" not in text:
-            if self._reply_fault == "timeout":
+            if self._reply_fault == "timeout" or (self._reply_fault == _INJECTED and text.startswith("ok")):
                 text = ""
             elif self._reply_fault == "short":
                 text, self._reply_fault = text[: len(text) // 2], ""
@@ -134,6 +143,8 @@ class Printer:
             case "corrupt":  # one bit of the command's last character
                 head, star, checksum = line.partition("*")
                 line = head[:-1] + chr(ord(head[-1:] or " ") ^ 1) + star + checksum
+            case "fragment":  # without its number, Marlin 2 runs a line unchecked
+                line = line.lstrip("N0123456789 ")
         if self.firmware.emergency_parser and (urgent := re.match(r"\s*(?:N\d+\s*)?(M112|M410)\b", line)):
             self._act_at_once(urgent[1])
         if len(self._received) + len(line) < _RECEIVE_BUFFER:

@@ -36,6 +36,8 @@ class Scope(Instrument):
     name = "scope"
     discards_unread_replies = True
     ambient: Callable[[], Event]
+    _mode: str
+    _incoming: tuple[float, Record] | None  # a triggered record, and when it will be complete
 
     def __init__(self, options: ScopeOptions, clock: Clock, faults: Faults, lock: threading.RLock) -> None:
         super().__init__(clock, faults, lock)
@@ -47,7 +49,7 @@ class Scope(Instrument):
         self._reset()
 
     def _reset(self) -> None:
-        self.settings = Settings()
+        self.settings = Settings(self.options)
         self._record: Record | None = None
         self._points: int | None = 1000  # None asks for all
         self._start("RUN")
@@ -70,7 +72,9 @@ class Scope(Instrument):
     def blocks(self, command: bytes) -> bool:
         self._advance()
         waits = self.options.opc_waits_for_trigger and command.upper() == b"*OPC?"
-        return self._mode == "DIG" or (self._mode == "SING" and waits)
+        if self._mode == "DIG":
+            return self.options.digitize_blocks or command.upper() == b"*OPC?"
+        return self._mode == "SING" and waits
 
     def device_clear(self) -> None:
         if self._mode == "DIG":
@@ -107,7 +111,8 @@ class Scope(Instrument):
                 self._reset()
             case "*CLS":
                 self.errors.clear()
-                self._was_armed = self._was_triggered = False
+                if self.options.clear_resets_events:
+                    self._was_armed = self._was_triggered = False
             case "*OPC" | "*WAI" | "*ESE" | "*SRE":
                 pass
             case "RUN" | "SING":
@@ -144,6 +149,8 @@ class Scope(Instrument):
             case ["AER"]:
                 armed, self._was_armed = self._was_armed, False
                 return f"+{armed:d}"
+            case ["TER"] if self._incoming and self.options.trigger_flag == "complete":
+                return "+0"
             case ["TER"]:
                 triggered, self._was_triggered = self._was_triggered, False
                 return f"+{triggered:d}"
@@ -167,9 +174,9 @@ class Scope(Instrument):
 
     def _start(self, mode: str) -> None:
         self._mode = mode
-        self._incoming: tuple[float, Record] | None = None
+        self._incoming = None
         self._arming = True
-        self._was_armed = False
+        self._was_armed = mode != "RUN" and not self.options.clear_resets_events and self._was_armed
         self._was_triggered = mode != "RUN" and self._was_triggered
         arming = self.options.arming_time + max(0.0, -self.settings.first_time)
         self._armed_at = self.clock.now() + arming
@@ -188,7 +195,7 @@ class Scope(Instrument):
             self._note_armed()
             ambient = self.ambient()
             self.offer(ambient)
-            tired = self.clock.now() > self._armed_at + _AUTO_TRIGGER
+            tired = self.options.auto_triggers and self.clock.now() > self._armed_at + _AUTO_TRIGGER
             if self._armed and tired and self.settings["TRIG:SWE"] == "AUTO":
                 self._acquire(ambient, 0.0)
         if self._incoming and self.clock.now() >= self._incoming[0]:

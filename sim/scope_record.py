@@ -46,7 +46,7 @@ def sampling(settings: Settings, options: ScopeOptions, single: bool) -> tuple[f
     """The sample rate and point count, which follow from the time range and the memory left."""
     shown = set(settings.displayed())
     shared = options.pairs_share_memory and ({1, 2} <= shown or {3, 4} <= shown)
-    memory = options.memory // (2 if shared else 1) // (1 if single else 2)
+    memory = options.memory // (2 if shared else 1) // (2 if options.run_halves_memory and not single else 1)
     most = min(options.max_sample_rate, memory / settings["TIM:RANG"]) * (1 + 1e-9)
     rate = next(rate for rate in _RATES if rate <= most)
     return rate, max(1, round(rate * settings["TIM:RANG"]))

@@ -1,8 +1,11 @@
 """The DSO5034A's settings: each declared once, with its spelling, reset value and limits."""
 
+import math
 import re
 from dataclasses import dataclass
 from typing import Any
+
+from .options import ScopeOptions
 
 CHANNELS = (1, 2, 3, 4)
 _CHANNEL_WORDS = " ".join(f"CHANnel{n}" for n in CHANNELS)
@@ -124,8 +127,9 @@ def short_header(header: str) -> str:
 class Settings(dict[str, Any]):
     """Values by short header, in their reset state."""
 
-    def __init__(self) -> None:
+    def __init__(self, options: ScopeOptions) -> None:
         super().__init__({header: setting.default for header, setting in SETTINGS.items()})
+        self._options = options
         self._levels: dict[str, float] = {}
 
     @property
@@ -134,8 +138,10 @@ class Settings(dict[str, Any]):
 
     @property
     def first_time(self) -> float:
-        """Of the screen's left edge, after the trigger. LEFT and RIGHt are one division in."""
-        return self["TIM:POS"] - self["TIM:RANG"] * {"LEFT": 0.1, "CENT": 0.5, "RIGH": 0.9}[self["TIM:REF"]]
+        """Of the screen's left edge, after the trigger."""
+        inset = 0.0 if self._options.left_at_edge else 0.1
+        share = {"LEFT": inset, "CENT": 0.5, "RIGH": 1 - inset}[self["TIM:REF"]]
+        return self["TIM:POS"] - self["TIM:RANG"] * share
 
     def displayed(self) -> list[int]:
         return [n for n in CHANNELS if self[f"CHAN{n}:DISP"]]
@@ -143,13 +149,13 @@ class Settings(dict[str, Any]):
     def query(self, header: str) -> str:
         if header == "TRIG:LEV":
             return reply_text(self.trigger_level)
-        header, divisions = _as_range(header)
+        header, divisions = self._as_range(header)
         value = self[header] if divisions == 1 else self[header] / divisions
         return f'"{value}"' if header.endswith(":LAB") else reply_text(value)
 
     def change(self, header: str, text: str) -> None:
         """A number out of range is clamped, and still an error."""
-        header, divisions = (header, 1) if header == "TRIG:LEV" else _as_range(header)
+        header, divisions = (header, 1) if header == "TRIG:LEV" else self._as_range(header)
         if not text:
             raise ScpiError(-109)
         if header == "TRIG:LEV":
@@ -176,16 +182,25 @@ class Settings(dict[str, Any]):
             self[f"{group}:COUP"] = "DC"
         elif header == "WAV:SOUR":
             self[f"{value}:DISP"] = True
-        self[header] = 8 * float(f"{value / 8:.3g}") if vertical and key == "RANG" else value
+        self[header] = (
+            self._stepped(value, 8 if vertical else 10) if key == "RANG" and group != "EXT" else value
+        )
         if value != wanted:
             raise ScpiError(-222)
 
+    def _stepped(self, span: float, divisions: int) -> float:
+        """The nearest range that the scope has."""
+        scale = span / divisions
+        if not self._options.coarse_steps:
+            return divisions * float(f"{scale:.3g}") if divisions == 8 else span
+        steps = [digit * 10.0 ** math.floor(math.log10(scale)) for digit in (1, 2, 5, 10)]
+        return divisions * min(steps, key=lambda step: abs(math.log(step / scale)))
 
-def _as_range(header: str) -> tuple[str, int]:
-    """The header under which a setting is kept, and the divisions that its value is multiplied by."""
-    divisions = 1
-    if header.endswith(":SCAL"):
-        header, divisions = header[:-4] + "RANG", 10 if header.startswith("TIM") else 8
-    if header not in SETTINGS:
-        raise ScpiError(-113)
-    return header, divisions
+    def _as_range(self, header: str) -> tuple[str, int]:
+        """The header under which a setting is kept, and the divisions that its value is multiplied by."""
+        divisions = 1
+        if header.endswith(":SCAL"):
+            header, divisions = header[:-4] + "RANG", 10 if header.startswith("TIM") else 8
+        if header not in SETTINGS or (header.startswith("EXT:") and not self._options.external_probe):
+            raise ScpiError(-113)
+        return header, divisions

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
+Real = NDArray[np.floating[Any]]
+Complex = NDArray[np.complexfloating[Any, Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class Drive:
                 spectrum = spectrum * np.exp(-2j * angle * whole)
                 spectrum += comb * _chirp_z(self.samples, spacing / self.rate, bins)
             shape = np.sinc(turns) * np.exp(-1j * np.pi * turns) if self.held else turns < 0.5
-            self._spectra[key] = spectrum * shape / self.rate
+            self._spectra[key] = np.asarray(spectrum * shape / self.rate, complex)
         return self._spectra[key]
 
 

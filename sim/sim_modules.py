@@ -79,7 +79,11 @@ class Preamplifier(Module):
         "CONS": (0, 1),
         "*SRE": range(256),
     }
-    _status = 0
+
+    def __init__(self, options: AmplifierOptions) -> None:
+        super().__init__(options)
+        self.terminator = "\r\n" if options.terminator == "crlf" else "\n"
+        self._status = 0
 
     def reset(self) -> None:
         self.values = {"GAIN": 1, "COUP": 2, "INPT": 1, "SHLD": 2, "STOL": 0, "CONS": 0, "*SRE": 0}
@@ -92,7 +96,7 @@ class Preamplifier(Module):
         self._status |= 64
 
     def note_overload(self) -> None:
-        self._status |= 128
+        self._status |= 128 * self.options.catches_pulses
 
     def run_line(self, line: str) -> list[str | None]:
         parts = _COMMAND.fullmatch(line)

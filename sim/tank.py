@@ -98,7 +98,8 @@ class Tank:
 
     def holds(self, position: ArrayLike) -> bool:
         """Whether ``position`` is in the water."""
-        return bool(np.all((self.limits[:, 0] <= position) & (position <= self.limits[:, 1])))
+        place = np.asarray(position, float)
+        return bool(np.all((self.limits[:, 0] <= place) & (place <= self.limits[:, 1])))
 
     def arrivals(self, source: ArrayLike, receiver: ArrayLike, until: float = 0.5e-3) -> Arrivals:
         """Every path that takes at most ``until`` seconds, earliest first."""

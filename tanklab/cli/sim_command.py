@@ -35,15 +35,12 @@ def command(
                 )
             else:
                 out.print(_instructions(emulators.addresses, server, emulators.time_scale))
-            reported = None
+            reported = 0
             while True:
                 time.sleep(0.2)
-                collisions = emulators.collisions
-                for collision in collisions[
-                    collisions.index(reported) + 1 if reported in collisions else 0 :
-                ]:
+                for collision in emulators.collisions[reported:]:
                     err.print(f"Hazard: {collision.what}, with the tool at {millimetres(collision.position)}")
-                    reported = collision
+                    reported += 1
         except KeyboardInterrupt:
             err.print(f"Stopped after {len(emulators.shots)} shots.")
 

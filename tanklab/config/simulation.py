@@ -48,7 +48,10 @@ def _table_for(options: type, without: tuple[str, ...] = ()) -> type[Model]:
 
 
 if TYPE_CHECKING:
-    GeneratorVariant = ScopeVariant = PrinterVariant = AmplifierVariant = Model
+    GeneratorVariant = Model
+    ScopeVariant = Model
+    PrinterVariant = Model
+    AmplifierVariant = Model
 else:
     GeneratorVariant = _table_for(GeneratorOptions)
     ScopeVariant = _table_for(ScopeOptions)
