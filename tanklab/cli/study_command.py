@@ -42,9 +42,10 @@ def command(
 
     if copy is not None:
         file = copy_study(study or "", copy)
-        print_json({"file": file}) if as_json else out.print(
-            f"Wrote {file}. Run it with:  tanklab study {file}"
-        )
+        if as_json:
+            print_json({"file": file})
+        else:
+            out.print(f"Wrote {file}. Run it with:  tanklab study {file}")
         return
     if study is None:
         if as_json:
@@ -70,9 +71,12 @@ def command(
             scheduler=scheduler,
             progress=progress,
         )
-    print_json(results.to_dict()) if as_json else _show(results)
+    if as_json:
+        print_json(results.to_dict())
+    else:
+        _show(results)
     if not results.complete:
-        name = f'"{results.folder}"' if " " in str(results.folder) else results.folder
+        name = f'"{results.folder}"' if " " in str(results.folder) else str(results.folder)
         err.print(f"Stopped after {results.done} of {results.planned}. Continue with:  tanklab study {name}")
         raise typer.Exit(1)
 

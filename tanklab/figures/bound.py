@@ -127,7 +127,7 @@ def _draw(axes: Axes, view: View, found: BoundMap, colours: ScalarMappable) -> N
     edges += np.outer(np.ptp(edges, axis=1) == 0, [-thin, thin])
     style: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm, "interpolation": "nearest"}
     axes.imshow(
-        np.ma.masked_invalid(values.T), origin="lower", extent=tuple(edges.ravel()), zorder=1, **style
+        np.ma.masked_invalid(values.T), origin="lower", extent=edges.ravel().tolist(), zorder=1, **style
     )
     view.draw(axes, range(1, len(found.scene.receivers) + 1))
     axes.set_anchor("NW")

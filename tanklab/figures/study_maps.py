@@ -36,6 +36,7 @@ _FOUND: dict[str, Any] = _TRUTH | {"marker": "o", "mfc": "none", "color": "#22d3
 _CYLINDER: dict[str, Any] = {"facecolor": "#b08d57", "edgecolor": INK, "linewidth": 0.6}
 _SCALE = "Each map runs from its own least (dark) to its greatest."
 _COLUMNS = 5
+_MOST_PIXELS = 250
 _CASES_ACROSS = 3
 _CANCELLED_DB = -200
 
@@ -196,6 +197,8 @@ def _draw_map(
         dx, dy = (across[1] - across[0]) / 2, (up[1] - up[0]) / 2
         extent = (across[0] - dx, across[-1] + dx, up[0] - dy, up[-1] + dy)
         scores = heatmap.scores.max(axis=3 - sum(plane)).T
+        for axis, count in enumerate(scores.shape):  # by maxima, so that a narrow peak is still seen
+            scores = np.maximum.reduceat(scores, np.arange(0, count, -(-count // _MOST_PIXELS)), axis=axis)
         axes.imshow(
             scores, "magma", origin="lower", extent=extent, aspect="auto", interpolation="spline16", zorder=1
         )

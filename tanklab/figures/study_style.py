@@ -18,7 +18,7 @@ _METHODS = {
     "gcc-phat": ("GCC-PHAT", "#8a6d3b", "s"),
     "mfp3": ("MFP3, physical gains", "#cc79a7", "v"),
     "mfp3-perfect": ("MFP3, perfect model", "#009e73", "^"),
-    "mfp3-imperfect": ("MFP3, unknown phases", "#e69f00", "X"),
+    "mfp3-imperfect": ("MFP3, wrong phases", "#e69f00", "X"),
     "sbl": ("SBL", "#0072b2", "o"),
     "ml": ("ml", "#d55e00", "D"),
     "auto": ("auto", "#56b4e9", "P"),

@@ -15,7 +15,7 @@ from tanklab.config.scene import SceneFile, scene_from_dict, scene_to_dict
 from tanklab.config.sweep import Sweep
 from tanklab.config.units import Frequency, Length, Point
 
-MOST_TRIALS = 1_000_000
+MOST_TRIALS = 100_000
 KINDS = ("ellipse", "slices", "curves", "tank", "sources")
 
 WaterMethod = Literal["gcc-phat", "mfp3", "mfp3-perfect", "mfp3-imperfect", "sbl", "ml", "auto"]
