@@ -26,12 +26,11 @@ if len(sys.argv) == 1 and not folder.exists():
 run = tanklab.open_run(folder)
 trials = {
     "default": {},
-    "SBL": {"method": "sbl"},
-    "SBL, whole record": {"method": "sbl", "gate": None},
     "SBL, 1% faster sound": {
         "method": "sbl",
         "scene": run.scene.replace(sound_speed=1.01 * run.scene.sound_speed),
     },
+    "SBL, whole record": {"method": "sbl", "gate": None},
 }
 for label, options in trials.items():
     # Each is stored beside the others in RUN/results, so a second call only reads it.

@@ -81,9 +81,7 @@ def command(
     ] = "12",
     fit: Annotated[
         bool,
-        _option(
-            "Results", "--fit", help="Show the rays that sbl or ml fitted; with --json, the waveform too."
-        ),
+        _option("Results", "--fit", help="Show each fitted ray; with --json, the waveform too."),
     ] = False,
     redo: Annotated[bool, _option("Results", "--redo", help="Repeat work that is already stored.")] = False,
     workers: WorkersOption = None,

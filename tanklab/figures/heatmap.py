@@ -170,6 +170,8 @@ def _draw_marks(axes: Axes, view: View, subject: _Subject, ring_size: float) -> 
             axes.annotate(f"#{rank}", tuple(place), xytext=(9, 7), textcoords="offset points", **label)
         if estimate.sigma is not None and np.all(np.isfinite(estimate.sigma)):
             sides = 4 * view.shown(estimate.sigma)
+            if sides.max() < ring_size / 400 * np.ptp(view.shown(view.limits.T), axis=1).max():
+                continue  # it would only fill the ring and hide the peak
             spread = Ellipse(
                 tuple(place), *sides, fill=False, color=_ring(estimate)["color"], ls="--", zorder=4
             )

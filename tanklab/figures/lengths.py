@@ -14,7 +14,9 @@ def length_unit(scene: Scene) -> tuple[str, float]:
 
 
 def length_number(metres: float, scale: float) -> str:
-    return f"{metres * scale:.{3 if scale == 1 else 2}f}"
+    """To 0.01 mm or 0.001 m, with a digit more for a length that would show only one."""
+    decimals, value = 3 if scale == 1 else 2, metres * scale
+    return f"{value:.{decimals + (0 < abs(value) < 10 ** (1 - decimals))}f}"
 
 
 def length_text(metres: float, scene: Scene) -> str:

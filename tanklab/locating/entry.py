@@ -118,8 +118,8 @@ def _run_or_files(source: Run | str | Path | Sequence[str | Path]) -> Run | list
             raise InputError(f"{path} is a folder. Give one run by itself, or the files of one shot.")
         if path.is_dir() and not is_run(path):
             raise InputError(
-                f"{path} is not a run: it has no {layout.MANIFEST}. Give the folder that `tanklab run` wrote. "
-                "For waveform files, name those of one shot, or make a run of many with `tanklab import`."
+                f"{path} is not a run: it has no {layout.MANIFEST}. Give a run's folder, or the waveform "
+                "files of one shot. `tanklab import` makes a run from the files of many."
             )
         for run in filter(is_run, path.parents[:2] if path.suffix in (".h5", ".json") else ()):
             raise InputError(f"{path} is part of a run. Give the run's folder, {run}.")
@@ -151,7 +151,7 @@ def _settings(
         window=_pair("window", window, "s"),
         sources=sources,
         step=None if step is None else _quantity("step", step, "m"),
-        **({} if gains is None else {"gains": gains}),
+        gains=gains,
     )
 
 

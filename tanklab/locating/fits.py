@@ -1,4 +1,4 @@
-"""The gains and waveform that SBL and ml fit, from which a user sees which rays were blocked."""
+"""The gains and waveform fitted at an estimate, from which a user sees which rays were blocked."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
@@ -38,9 +38,9 @@ class RayFit:
         return np.linspace(*self.band, len(self.waveform))
 
     @classmethod
-    def of(cls, found: "Estimate", scene: Scene, frequencies: NDArray[np.float64]) -> Self | None:
-        """None for a method that fits no rays."""
-        if found.gains is None or found.waveform is None:
+    def of(cls, found: "Estimate", scene: Scene, frequencies: NDArray[np.float64] | None) -> Self | None:
+        """None for an estimate without them."""
+        if found.gains is None or found.waveform is None or frequencies is None:
             return None
         unblocked = np.abs(physical_gains(scene, found.position))
         strengths = np.abs(found.gains) / np.maximum(unblocked, _WEAKEST_RAY * unblocked[:, :1])

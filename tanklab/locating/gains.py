@@ -40,7 +40,8 @@ def _read_table(path: Path) -> list[list[complex]]:
     for place, line in enumerate(read_text(path).split("\n"), 1):
         cells = _cells(line)
         values = [value for value in map(_complex, cells) if value is not None]
-        if not cells or cells[0].startswith(COMMENTS) or not (rows or values):
+        is_title = not rows and 2 * len(values) < len(cells)
+        if not cells or cells[0].startswith(COMMENTS) or is_title:
             continue
         if len(cells) != 3 or len(values) != 3:
             raise InputError(

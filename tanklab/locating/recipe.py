@@ -33,12 +33,12 @@ class Recipe:
 
     def settings_for(self, rows: tuple[int, ...]) -> "LocateSettings":
         """The settings for a shot that only these receivers heard."""
-        gains = getattr(self.settings, "gains", None)
+        gains = self.settings.gains
         return self.settings if gains is None else replace(self.settings, gains=[gains[row] for row in rows])
 
     def to_dict(self) -> dict[str, Any]:
         settings = asdict(self.settings) | {"receivers": [row + 1 for row in self.rows]}
-        if settings.get("gains") is not None:
+        if settings["gains"] is not None:
             settings["gains"] = complex_to_dict(settings["gains"])
         return json.loads(json.dumps({"settings": settings, "scene": scene_to_dict(self.scene)}))
 

@@ -86,6 +86,7 @@ def locate_records(records: ShotRecords, recipe: Recipe, transmitted: Transmitte
             # Many formats cannot flag clipping. Without flags, the locator looks for flat tops.
             clipped=records.clipped if any(records.clipped) else None,
             transmitted=transmitted,
+            numbers=[row + 1 for row in rows],
         )
     except AnalysisError as error:
         if locator is None and rows == recipe.rows:
@@ -99,7 +100,7 @@ def locate_records(records: ShotRecords, recipe: Recipe, transmitted: Transmitte
             rank=rank,
             truth=shot.truth,
             rows=rows,
-            fit=RayFit.of(found, scene, located.frequencies) if hasattr(located, "frequencies") else None,
+            fit=RayFit.of(found, scene, located.frequencies),
         )
         for rank, found in enumerate(located.estimates, 1)
     )

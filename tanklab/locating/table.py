@@ -64,7 +64,7 @@ def _estimate_columns(results: Results) -> dict[str, _Cell]:
 def _ray_table(estimates: list[SourceEstimate]) -> list[str]:
     fitted = [item for item in estimates if item.fit is not None]
     if not fitted:
-        return ["Only sbl and ml fit rays. To see them, add --method sbl."]
+        return ["No rays were fitted to these estimates. To see them, use --method sbl."]
     heading = (
         "Each ray's strength against an unblocked one, the strongest being 1. A weak ray may be blocked."
     )
