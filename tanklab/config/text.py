@@ -2,6 +2,7 @@
 
 import codecs
 import locale
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -19,6 +20,17 @@ _MARKS = [  # UTF-32 first: its mark begins with UTF-16's
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
 _SAMPLE = 1 << 20
+_STRAY_BYTES = "tanklab-stray-bytes"
+# What Cyrillic, Chinese, Japanese or Korean looks like when it is read as Western text.
+_GARBLED = re.compile("[^\\x00-\\x7f\xa0]{4}|[\ufffd\u0192]")
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_STRAY_BYTES, _as_western)
 
 
 def read_text(path: str | Path) -> str:
@@ -28,8 +40,15 @@ def read_text(path: str | Path) -> str:
         raise InputError(f"{path} is over {MAX_TEXT_BYTES >> 20} MiB. Check that it is the right file.")
     with open_text(path, sample=MAX_TEXT_BYTES) as file:
         text = file.read().lstrip("\ufeff").rstrip("\x1a\x00")  # DOS ends a file with Ctrl-Z
+        is_western = file.encoding == "cp1252"
     if "\x00" in text:
         raise InputError(f"{path} is not a text file. Save it as plain text, best in UTF-8.")
+    for number, line in enumerate(text.split("\n") if is_western else (), 1):
+        if _GARBLED.search(line.partition("#")[0]):  # a comment may be anything
+            raise InputError(
+                f"{path}, line {number}: {line.strip()[:60]!r} is in a code page that the file does not "
+                "name. Save it as UTF-8."
+            )
     return text
 
 
@@ -38,8 +57,8 @@ def open_text(path: Path, *, sample: int = _SAMPLE) -> Iterator[TextIO]:
     """Stream a text file. Its first ``sample`` bytes decide the encoding."""
     with path.open("rb") as binary:
         encoding = _encoding(binary.read(min(sample, file_size(path) + 1)), sample)
-    # A stray byte in a code page can only spoil a name; in UTF-16 it shifts everything after it.
-    errors = "strict" if encoding.startswith(("utf-16", "utf-32")) else "replace"
+    # A stray byte can only spoil a name, but in UTF-16 it shifts everything after it.
+    errors = "strict" if encoding.startswith(("utf-16", "utf-32")) else _STRAY_BYTES
     try:
         with path.open(encoding=encoding, errors=errors) as file:
             yield file
@@ -69,6 +88,10 @@ def _encoding(head: bytes, sample: int) -> str:
         return "utf-16-le"
     if even.count(0) > len(even) / 2 > odd.count(0):
         return "utf-16-be"
+    as_utf8 = head.decode("utf-8", "replace")
+    strays = as_utf8.count("\ufffd")
+    if strays < len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) - strays:  # edited in two programs
+        return "utf-8"
     # Nothing in a file names its code page. It is most likely this computer's.
     for encoding in ("utf-8", locale.getencoding()):
         with suppress(UnicodeError, LookupError):

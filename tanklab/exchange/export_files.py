@@ -48,22 +48,22 @@ class _Beside:
 def _estimates(analyses: Sequence[Results], shots: int) -> dict[str, Array]:
     if not analyses:
         return {}
-    positions, reliable = (
-        np.full((len(analyses), shots, 3), np.nan),
-        np.zeros((len(analyses), shots), np.int8),
-    )
+    positions, sigmas = np.full((2, len(analyses), shots, 3), np.nan)
+    reliable = np.zeros((len(analyses), shots), np.int8)
     for row, analysis in enumerate(analyses):
         for found in analysis.estimates:
             if found.rank == 1:
                 positions[row, found.shot], reliable[row, found.shot] = found.position, bool(found.reliable)
+                sigmas[row, found.shot] = np.nan if found.sigma is None else found.sigma
+    axes = ("analysis", "shot", "axis")
     return {
-        "analysis": Array(
-            ("analysis",), texts(a.name for a in analyses), described("name in the run's results")
+        "analysis": Array(axes[:1], texts(a.name for a in analyses), described("name in the run's results")),
+        "method": Array(
+            axes[:1], texts(a.settings["method"] for a in analyses), described("method asked for")
         ),
-        "estimated_position": Array(
-            ("analysis", "shot", "axis"), positions, described("estimated source", "m")
-        ),
-        "reliable": Array(("analysis", "shot"), reliable, described("1 if the estimate is judged reliable")),
+        "estimated_position": Array(axes, positions, described("estimated source", "m")),
+        "sigma": Array(axes, sigmas, described("standard deviation of the estimate", "m")),
+        "reliable": Array(axes[:2], reliable, described("1 if the estimate is judged reliable")),
     }
 
 

@@ -47,10 +47,12 @@ def write_folder(
     if analyses:
         estimates = (
             [analysis.name, e.method, e.shot, e.condition, e.rank, *e.position.tolist(), e.error, e.reliable]
+            + ([None] * 3 if e.sigma is None else e.sigma.tolist())
             for analysis in analyses
             for e in analysis.estimates
         )
         header = ["analysis", "method", "shot", "condition", "rank", *_XYZ, "error (m)", "reliable"]
+        header += [f"sigma_{axis}" for axis in _XYZ]
         write_table(folder / "estimates.csv", header, estimates)
 
 

@@ -97,31 +97,38 @@ def read_positions(path: Path) -> tuple[list[Entry], list[str]]:
             raise InputError(f"{where}: {str(error).rstrip('.')}.") from None
     if not entries:
         raise InputError(f"{path} has a header but no rows. Add a row for each file.")
-    return entries, [f"{path.name}: the column {title!r} is not used." for title in unused]
+    warnings = [f"the column {title!r} is not used." for title in unused] + _lookalike_conditions(entries)
+    return entries, [f"{path.name}: {warning}" for warning in warnings]
+
+
+def _lookalike_conditions(entries: list[Entry]) -> list[str]:
+    spellings: dict[str, list[str]] = {}
+    for name in dict.fromkeys(entry.condition for entry in entries):
+        spellings.setdefault(" ".join(tidy(name).casefold().strip(".").split()), []).append(name)
+    return [
+        f"{' and '.join(map(repr, names))} are different conditions. Spell them alike if they are one."
+        for names in spellings.values()
+        if len(names) > 1
+    ]
 
 
 def _header_and_rows(path: Path, text: str) -> tuple[list[str], list[tuple[int, list[str]]]]:
-    """The header is the first line that names a column of files; titles may stand above it."""
-    lines = text.split("\n")
+    """The header is the line that names a column of files and most others; titles may stand above it."""
+    lines, candidates = text.split("\n"), []
     for place, line in enumerate(lines[:100]):
-        candidates = []
-        for delimiter in "\t;,| ":
-            header = _cells(path, [line.lstrip("#% ")], delimiter)[0][1] if line.strip("#% ") else []
+        for delimiter in "\t;,| " if re.search("file|path", tidy(line), re.IGNORECASE) else "":
+            header = _cells(path, [line.lstrip("#% ")], delimiter)[0][1]
             keys = [_column(title)[0] for title in header]
             known = sum(key is not None for key in keys)
-            if "file" in keys and (known > 1 or len(list(filter(None, header))) == 1):
-                candidates.append((known, delimiter, header))
-        if candidates:
-            known, delimiter, header = max(candidates, key=lambda candidate: candidate[0])
-            if known == 1 and any(
-                re.match(r"\W*file.*[,;\t]\W*x", rest, re.I) for rest in lines[place + 1 : 100]
-            ):
-                continue  # a title
-            rows = [(place + 1 + n, row) for n, row in _cells(path, lines[place + 1 :], delimiter)]
-            return header, [(n, row) for n, row in rows if any(row) and row != header and row[0][:2] != "# "]
-    raise InputError(
-        f"{path} has no column named file. Its header should be like: file, x (mm), y (mm), z (mm)."
-    )
+            if "file" in keys and (known > 1 or delimiter != " "):
+                candidates.append((known, place, delimiter, header))
+    if not candidates:
+        raise InputError(
+            f"{path} has no column named file. Its header should be like: file, x (mm), y (mm), z (mm)."
+        )
+    _, place, delimiter, header = max(candidates, key=lambda candidate: candidate[0])
+    rows = [(place + 1 + n, row) for n, row in _cells(path, lines[place + 1 :], delimiter)]
+    return header, [(n, row) for n, row in rows if any(row) and row != header and row[0][:2] != "# "]
 
 
 def _cells(path: Path, lines: list[str], delimiter: str) -> list[tuple[int, list[str]]]:

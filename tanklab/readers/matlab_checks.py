@@ -14,6 +14,7 @@ _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE = 1, 2, 3, 4, 5
 _NUMERIC = range(6, 16)
 _COMPLEX = 0x800
 _DEEPEST = 32
+_MOST_AXES = 32
 
 
 def checked_version_4(path: Path) -> Iterator[bytes]:
@@ -90,7 +91,7 @@ def _check_matrix(body: memoryview, order: str, depth: int) -> None:
     matrices = [content for kind, content in parts if kind == _MATRIX]
     if array_class <= _NUMERIC[-1]:  # beyond are function handles and objects, which have no shape
         shape = struct.unpack(f"{order}{len(parts[0][1]) // 4}I", parts[0][1])
-        count, data = math.prod(shape[:32]), parts[2:]
+        count, data = math.prod(shape[:_MOST_AXES]), parts[2:]
         if array_class in (_CELL, _STRUCT, _OBJECT):
             valid = count <= max(len(matrices), 1) and len(matrices) % max(count, 1) == 0
         elif array_class == _SPARSE:
@@ -99,7 +100,7 @@ def _check_matrix(body: memoryview, order: str, depth: int) -> None:
             valid = not matrices and len(data) == 1 and count <= len(body)
         else:
             valid = not matrices and [len(part) // _WIDTHS[kind] for kind, part in data] == [count] * planes
-        if not valid:
+        if not valid or not 2 <= len(shape) <= _MOST_AXES:
             raise ValueError(f"an array of shape {shape[:8]} does not hold that many values")
     for matrix in matrices:
         _check_matrix(matrix, order, depth + 1)

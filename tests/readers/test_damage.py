@@ -16,12 +16,9 @@ from tanklab.errors import InputError
 from tanklab.exchange.describing import describe
 from tanklab.readers import ReadOptions, read_file, read_records, recording
 from tests.readers import writers
-from tests.readers.writers import WRITERS, signals
+from tests.readers.writers import WRITERS, signals, spoilt
 
 pytestmark = pytest.mark.filterwarnings("error")
-
-WORDS = [b",", b";", b"\t", b"\n", b'"', b"-", b"e", b"#", b"nan", b"inf", b"1e308", b"9" * 30, b"\xff\xfe"]
-WORDS += [b"X_Value\t", b"Record Length,", b"***Start_Special***\n", b"\x00" * 4, b"\xff\xff\xff\x7f"]
 
 
 @contextmanager
@@ -32,15 +29,6 @@ def little_memory():
         assert tracemalloc.get_traced_memory()[1] < 20e6
     finally:
         tracemalloc.stop()
-
-
-def spoilt(content, rng):
-    content = bytearray(content)
-    for _ in range(rng.randint(1, 3)):
-        at = rng.randrange(min(len(content), rng.choice([64, 400, 10**6])) + 1)
-        new = rng.choice([*WORDS, b"", *(rng.randbytes(1) for _ in range(9))])
-        content[at : at + rng.choice([len(new), len(new), 0, rng.randrange(40)])] = new
-    return bytes(content)
 
 
 def read_or_refuse(path):
@@ -146,6 +134,15 @@ def test_containers_that_claim_too_much(tmp_path):
     for path in tmp_path.iterdir():
         with little_memory(), pytest.raises(InputError, match="truncated or damaged"):
             read_file(path)
+
+
+def test_a_matlab_array_without_axes_does_not_reach_scipy(tmp_path):
+    from scipy.io import savemat
+
+    savemat(tmp_path / "a.mat", {"s": {"note": "x"}})
+    patched(tmp_path / "a.mat", struct.pack("<4I", 4, 0, 5, 8), 12, bytes(4))  # it would crash the process
+    with pytest.raises(InputError, match="damaged"):
+        read_file(tmp_path / "a.mat")
 
 
 def test_the_limit_on_samples(sample, monkeypatch):

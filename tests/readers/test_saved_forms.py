@@ -7,6 +7,8 @@ import pytest
 
 from tanklab import load_bench, load_sweep
 from tanklab.config.starter import TEMPLATES
+from tanklab.config.text import read_text
+from tanklab.errors import InputError
 from tanklab.readers import read_records
 from tests.readers.writers import DT, T0, rows, signals, text, times, write_lvm
 
@@ -56,3 +58,21 @@ def test_encodings_and_line_ends(tmp_path, encoding, line_end):
     for name, load in (("bench.toml", load_bench), ("sweep.toml", load_sweep)):
         content = "# Bac d'essai n° 2\n" + (TEMPLATES / name).read_text(encoding="utf-8")
         assert load(saved(name, content)) == load(TEMPLATES / name)
+
+
+@pytest.mark.parametrize(("encoding", "word"), [("cp1251", "цилиндр"), ("gbk", "圆柱"), ("cp932", "タンク")])
+def test_a_foreign_code_page_is_refused_unless_only_comments_use_it(tmp_path, monkeypatch, encoding, word):
+    monkeypatch.setattr("locale.getencoding", lambda: "cp1252")
+    path = tmp_path / "a.toml"
+    path.write_text(f"depth = 1  # {word}\n", encoding=encoding)
+    assert read_text(path).startswith("depth = 1")
+    path.write_text(f'depth = 1\nname = "{word}"\n', encoding=encoding)
+    with pytest.raises(InputError, match=r"line 2.*code page.*UTF-8"):
+        read_text(path)
+    monkeypatch.setattr("locale.getencoding", lambda: encoding)
+    assert word in read_text(path)
+
+
+def test_a_stray_byte_does_not_spoil_the_rest(tmp_path):
+    (tmp_path / "a.toml").write_bytes("été, ".encode() + "21 °C".encode("cp1252"))
+    assert read_text(tmp_path / "a.toml") == "été, 21 °C"

@@ -147,3 +147,17 @@ WRITERS = {
     "array.npy": np.save,
     "arrays.npz": lambda path, records: np.savez(path, v=records, sample_rate=1 / DT, t0=T0),
 }
+
+
+WORDS = [b",", b";", b"\t", b"\n", b'"', b"-", b"e", b"#", b"nan", b"inf", b"1e308", b"9" * 30, b"\xff\xfe"]
+WORDS += [b"X_Value\t", b"Record Length,", b"***Start_Special***\n", b"\x00" * 4, b"\xff\xff\xff\x7f"]
+
+
+def spoilt(content, rng):
+    """With a few bytes changed, added or lost, most often in the header."""
+    content = bytearray(content)
+    for _ in range(rng.randint(1, 3)):
+        at = rng.randrange(min(len(content), rng.choice([64, 400, 10**6])) + 1)
+        new = rng.choice([*WORDS, b"", *(rng.randbytes(1) for _ in range(9))])
+        content[at : at + rng.choice([len(new), len(new), 0, rng.randrange(40)])] = new
+    return bytes(content)
