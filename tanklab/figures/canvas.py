@@ -20,7 +20,8 @@ DRAWING = threading.RLock()  # matplotlib's fonts are shared between threads
 
 
 def new_figure(width: float, height: float) -> Figure:
-    figure = Figure(figsize=(width, height), dpi=120, facecolor="white", layout="none")
+    figure = Figure(figsize=(width, height), dpi=120, facecolor="white")
+    figure.set_layout_engine("none")  # whatever the user's matplotlibrc says
     FigureCanvasAgg(figure)
     return figure
 

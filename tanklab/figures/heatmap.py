@@ -12,6 +12,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Ellipse, Rectangle
+from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike, NDArray
 
@@ -25,7 +26,18 @@ from tanklab.locating.fits import RayFit
 
 _TRUSTED, _DOUBTED = "#22d3ee", "#ff5252"
 _OUTLINE = [withStroke(linewidth=3.2, foreground=INK)]
-_TRUTH: dict[str, Any] = {"marker": "+", "color": "#7dff8a", "mew": 1.5, "ls": "", "path_effects": _OUTLINE}
+# Open in the middle, so that it does not hide a narrow peak.
+_CROSSHAIR = Path(
+    [(reach * x, reach * y) for x, y in [(1, 0), (0, 1), (-1, 0), (0, -1)] for reach in (0.5, 1.0)],
+    [Path.MOVETO, Path.LINETO] * 4,
+)
+_TRUTH: dict[str, Any] = {
+    "marker": _CROSSHAIR,
+    "color": "#7dff8a",
+    "mew": 1.5,
+    "ls": "",
+    "path_effects": _OUTLINE,
+}
 _MAP = (5.6, 5.3)  # inches, as are the next three
 _SLICE = (3.3, 2.2)
 _SIDE = 2.6
@@ -150,7 +162,8 @@ def _draw_scores(axes: Axes, view: View, subject: _Subject, *, whole: bool) -> N
         origin="lower",
         extent=(across[0] - dx, across[-1] + dx, up[0] - dy, up[-1] + dy),
         cmap=subject.colours.cmap,
-        norm=subject.colours.norm,
+        vmin=subject.colours.norm.vmin,
+        vmax=subject.colours.norm.vmax,
         interpolation="spline16",
         zorder=1,
     )
@@ -180,7 +193,7 @@ def _draw_marks(axes: Axes, view: View, subject: _Subject, ring_size: float) -> 
     if subject.truth is not None:
         miss = view.shown([subject.estimates[0].position, subject.truth])
         axes.plot(*miss, color=_TRUTH["color"], linewidth=0.9, linestyle=":", zorder=4)
-        axes.plot(*view.shown(subject.truth), markersize=8, zorder=6, **_TRUTH)
+        axes.plot(*view.shown(subject.truth), markersize=ring_size + 12, zorder=6, gid="truth", **_TRUTH)
 
 
 def _draw_slice(axes: Axes, view: View, subject: _Subject, numbers: Sequence[int] | None) -> None:
@@ -235,7 +248,7 @@ def _draw_key(figure: Figure, left: float, top: float, subject: _Subject, scene:
         label = f"2\N{GREEK SMALL LETTER SIGMA}: {sigmas} {unit}"
         entries[label] = Line2D([], [], color=_ring(best)["color"], linestyle="--")
     if subject.truth is not None:
-        entries["true position"] = Line2D([], [], markersize=8, **_TRUTH)
+        entries["true position"] = Line2D([], [], markersize=12, **_TRUTH)
     entries["receiver"] = Line2D([], [], **RECEIVER)
     if scene.walls is not None:
         entries["tank wall"] = Line2D([], [], **WALL)

@@ -60,7 +60,9 @@ def miss_map_figure(scene: Scene, estimates: Sequence["SourceEstimate"], span: t
         medians = [np.median(errors[which.ravel() == place]) * view.scale for place in range(len(places))]
         norm = LogNorm(span[0] * view.scale, span[1] * view.scale)
         size = np.clip(6000 / len(places), 6, 70)
-        dots = axes.scatter(*places.T, s=size, c=medians, norm=norm, cmap="viridis", lw=0, zorder=3)
+        dots = axes.scatter(
+            places[:, 0], places[:, 1], s=size, c=medians, norm=norm, cmap="viridis", lw=0, zorder=3
+        )
         width, height = figure.get_size_inches()
         bar = figure.colorbar(dots, place_axes(figure, width - 0.85, 0.4, 0.13, height - 0.95))
         bar.set_label(f"miss at the true position ({length_unit(scene)[0]})", color=MUTED, fontsize=9)

@@ -53,7 +53,8 @@ def _draw_pulse(axes: Axes, fit: RayFit) -> None:
     unit, scale = ("µs", 1e6) if times[-1] < 1e-3 else ("ms", 1e3)
     axes.fill_between(times * scale, -np.abs(analytic), np.abs(analytic), color="#cfe1f2", linewidth=0)
     axes.plot(times * scale, analytic.real, color=INK, linewidth=0.7)
-    axes.set(xlim=times[[0, -1]] * scale, yticks=[])
+    reach = np.clip(1.3 * np.abs(times[np.abs(analytic) > 0.1]).max(initial=0), times[-1] / 8, times[-1])
+    axes.set(xlim=(-reach * scale, reach * scale), yticks=[])
     _label(axes, "Fitted waveform", f"time from its peak ({unit})")
 
 

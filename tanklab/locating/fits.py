@@ -22,8 +22,8 @@ _WEAKEST_RAY = 0.1
 class RayFit:
     """Rows are the receivers used; columns are the direct, surface and bottom ray.
 
-    gains: (L, 3). strengths: (L, 3), each gain's magnitude over that of an unblocked ray, with the largest
-    scaled to 1. waveform: (N,) spectrum of unit norm, on even steps across ``band`` (Hz). The gains and
+    gains: (L, 3). strengths: (L, 3), each gain's magnitude over that of an unblocked ray, with the upper
+    quartile scaled to 1. waveform: (N,) spectrum of unit norm, on even steps across ``band`` (Hz). The gains and
     the waveform share one arbitrary phase.
     """
 
@@ -47,7 +47,7 @@ class RayFit:
         # Rounded as stored, so that fresh and stored results are equal.
         return cls(
             gains=np.array(found.gains, complex),
-            strengths=(strengths / (strengths.max() or 1.0)).round(3),
+            strengths=(strengths / (np.quantile(strengths, 0.75) or 1.0)).round(3),
             waveform=_rounded(found.waveform).astype(np.complex64),
             band=(float(frequencies[0]), float(frequencies[-1])),
         )

@@ -34,7 +34,9 @@ class Recipe:
     def settings_for(self, rows: tuple[int, ...]) -> "LocateSettings":
         """The settings for a shot that only these receivers heard."""
         gains = self.settings.gains
-        return self.settings if gains is None else replace(self.settings, gains=[gains[row] for row in rows])
+        if gains is None:
+            return self.settings
+        return replace(self.settings, gains=tuple(gains[row] for row in rows))
 
     def to_dict(self) -> dict[str, Any]:
         settings = asdict(self.settings) | {"receivers": [row + 1 for row in self.rows]}

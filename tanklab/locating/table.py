@@ -66,7 +66,7 @@ def _ray_table(estimates: list[SourceEstimate]) -> list[str]:
     if not fitted:
         return ["No rays were fitted to these estimates. To see them, use --method sbl."]
     heading = (
-        "Each ray's strength against an unblocked one, the strongest being 1. A weak ray may be blocked."
+        "Each ray's strength: about 1 if it is clear, and less if it is blocked. Wall echoes disturb this."
     )
     numbers = sorted({number for item in fitted for number in item.receivers})
     columns: dict[str, _Cell] = {"ray": lambda item: "\n".join(RAYS)}

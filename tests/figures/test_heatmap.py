@@ -32,7 +32,9 @@ def words(figure):
 
 
 def marks(axes, marker):
-    return np.vstack([line.get_xydata() for line in axes.lines if line.get_marker() == marker])
+    return np.vstack(
+        [line.get_xydata() for line in axes.lines if marker in (line.get_marker(), line.get_gid())]
+    )
 
 
 def test_the_peak_is_painted_where_the_axes_say_it_is():
@@ -48,7 +50,7 @@ def test_the_peak_is_painted_where_the_axes_say_it_is():
     assert max(brightness(80, 180), brightness(170, 270)) < 0.1
     np.testing.assert_allclose(marks(plan, "v"), 1e3 * TANK.receivers[:, :2])
     np.testing.assert_allclose(marks(plan, "o"), [[200, 170]])
-    np.testing.assert_allclose(marks(plan, "+"), [[190, 180]])
+    np.testing.assert_allclose(marks(plan, "truth"), [[190, 180]])
     for text in ("x (mm)", "y (mm)", "miss 14.14 mm", "sbl score", "true position", "2.00, 4.00 mm"):
         assert text in words(figure)
 
