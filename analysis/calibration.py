@@ -11,7 +11,7 @@ from .calibration_model import COEFFICIENTS, DEPTH_ZERO, LIMITS, SHARED, SPEED, 
 from .calibration_result import ROUGH, Calibration, Parameter, fitted_scene, listed, zero_is_off
 from .calibration_search import Search
 from .calibration_signals import Echoes, Sent
-from .calibration_uncertainty import hold_undetermined, model_shift, scatter
+from .calibration_uncertainty import hold_undetermined, model_shift, scatter, with_floor
 from .errors import AnalysisError
 from .inputs import Floats, checked_array
 from .scene import Scene
@@ -56,6 +56,9 @@ def fit_scene(
     report("Refining", 0, 3)
     problem = search.whole(values)
     values, _ = problem.solve(values, free, settled=0.01)
+    if _level_records(problem, values):
+        values, _ = problem.solve(values, free, settled=0.01)
+        notes.append("The records' levels differ, as those of normalized files do, so each was fitted.")
     if strays := _leave_out_strays(problem, values):
         values, _ = problem.solve(values, free, settled=0.01)
         notes.append(f"{strays} record(s) fit far worse than the rest and were left out.")
@@ -74,7 +77,8 @@ def fit_scene(
         if transmitted is None:
             delay = replace(delay, value=scene.delay, sigma=None, determined=False)
         values[COEFFICIENTS] = values[COEFFICIENTS].clip(-1, 1)
-        speed, *others = listed(layout.start, values, np.hypot(sigma, shift), free, names, layout.walled)
+        sigma = np.hypot(sigma, with_floor(shift, free))
+        speed, *others = listed(layout.start, values, sigma, free, names, layout.walled)
         try:
             fitted = fitted_scene(scene, values, delay.value, None if source is None else fixed[0])
             result = replace(result, depth_offset=float(values[DEPTH_ZERO] * zero_is_off(values, band)))
@@ -97,8 +101,8 @@ def _checked_band(scene: Scene, sample_rate: float) -> tuple[float, float]:
         raise AnalysisError("The scene has no band. Add one, such as band = [200e3, 400e3].")
     if not scene.band[1] <= sample_rate / 2 < np.inf:
         raise AnalysisError(
-            f"The scene's band reaches {scene.band[1]:g} Hz, above half the sample rate of {sample_rate:g} Hz. "
-            "Lower the band."
+            f"The scene's band reaches {scene.band[1]:g} Hz, above half the sample rate of "
+            f"{sample_rate:g} Hz. Lower the band."
         )
     return scene.band
 
@@ -111,6 +115,7 @@ def _fixed_transducers(
         raise AnalysisError("Give at least one record, and either receivers or source: whichever was fixed.")
     if source is not None:
         return checked_array("source", source, (3,))[None], np.zeros(count, int), ["source"]
+    assert receivers is not None
     owners = checked_array("receivers", receivers, (count,), meaning="a row of the scene's for each record")
     if not np.isin(owners, np.arange(len(scene.receivers))).all():
         raise AnalysisError(f"receivers must be rows of the scene's: 0 to {len(scene.receivers) - 1}.")
@@ -131,7 +136,8 @@ def _layout(
     noise = view.noise * view.weights.sum(axis=1)
     heard = {index: own for index, own in rows.items() if energy[own].sum() > _AUDIBLE * noise[own].sum()}
     notes = [
-        f"{names[index].capitalize()} has {'only noise' if len(own) else 'no usable record'}, so its position is kept."
+        f"{names[index].capitalize()} has {'only noise' if len(own) else 'no usable record'}, so its "
+        "position is kept."
         for index, own in rows.items()
         if index not in heard
     ]
@@ -144,6 +150,24 @@ def _adjustable(layout: Layout) -> Mask:
     for transducer in layout.rows:
         free[place_of(transducer)] = True
     return free
+
+
+def _level_records(problem: Problem, values: Floats) -> bool:
+    """Scale each record to its model, if that removes much of the misfit. Returns whether it did."""
+    view, scales = problem.view, np.ones(len(problem.layout.stops))
+    before, after = [], []
+    for transducer, match in problem.matches(values).items():
+        model = match.signals - match.residual
+        sizes = np.linalg.norm(match.signals, axis=1)
+        own = np.linalg.norm(model, axis=1) / np.where(sizes > 0, sizes, np.inf)
+        scales[problem.layout.rows[transducer]] = own
+        before.append(match.unexplained)
+        after.append(np.sum(np.abs(own[:, None] * match.signals - model) ** 2) / np.sum(np.abs(model) ** 2))
+    if not np.mean(after) < 0.7 * np.mean(before):
+        return False
+    view.signals[:] *= scales[:, None]
+    view.noise[:] *= scales**2
+    return True
 
 
 def _leave_out_strays(problem: Problem, values: Floats) -> int:
@@ -184,7 +208,10 @@ def _problems(problem: Problem, values: Floats, names: list[str]) -> list[str]:
     if not wrong:
         return []
     shares = ", ".join(f"{matches[index].unexplained:.0%} for {names[index]}" for index in wrong)
-    cure = "Check the scene with a ruler, the order of the channels, the carriage's origin and directions, and that the tank is empty."
+    cure = (
+        "Check the scene with a ruler, the order of the channels, the carriage's origin and directions, "
+        "that the tank is empty, and that every record has the same trigger."
+    )
     if len(wrong) < len(matches):
         cure = "Check that position with a ruler, the order of the channels, and that nothing is in the way."
     if not problem.layout.walled:
@@ -218,12 +245,12 @@ def _advice(result: Calibration) -> list[str]:
     notes = []
     if result.misfit > ROUGH:
         notes.append(
-            "The fit is rough: the tank does something that the model lacks. Look for an object in the water, "
-            "a wall that leans or is not square to the carriage, or a loose rod."
+            "The fit is rough: the tank does something that the model lacks. Look for an object in the "
+            "water, a wall that leans or is not square to the carriage, or a loose rod."
         )
     if zero := 1e3 * result.depth_offset:
         notes.append(
             f"The carriage runs {abs(zero):.2f} mm {'deeper' if zero > 0 else 'shallower'} than it says. The "
-            "scene counts depths from the real surface."
+            "scene counts depths from the real surface, so correct any depth that a search takes as known."
         )
     return notes

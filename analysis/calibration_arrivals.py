@@ -61,7 +61,7 @@ def arrivals_of(problem: Problem, values: Floats, transducer: int, name: str, de
 def response_delay(problem: Problem, values: Floats, covariance: Floats) -> tuple[float, float]:
     """Seconds to the peak of the responses' envelopes, and its sigma, which includes how they differ."""
     view = problem.view
-    lags = view.step * np.arange(view.taps[0], view.taps[-1], 0.002)
+    lags = view.step * np.arange(view.taps[0], -view.taps[0], 0.002)  # short records leave late taps loose
     peaks, variances = [], []
     for transducer, match in problem.matches(values).items():
         envelope = np.exp(2j * np.pi * np.outer(lags, view.frequencies)) @ _response_spectrum(problem, match)

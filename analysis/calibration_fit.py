@@ -161,7 +161,8 @@ class Problem:
         """
         size = len(self.layout.start)
         slopes = next(iter(matches.values())).slopes
-        further = np.arange(size, size + np.shape(slopes)[-1] - len(parameters_for(0)))
+        assert slopes is not None
+        further = np.arange(size, size + slopes.shape[-1] - len(parameters_for(0)))
         size += len(further)
         information, pulls = np.zeros((size, size)), np.zeros((len(self.layout.stops), size))
         for transducer, match in matches.items():

@@ -67,7 +67,7 @@ class Paths:
         sizes = np.diff(own[LIMITS].reshape(3, 2))[:, 0]
         counts = np.minimum(reach / np.maximum(sizes, 1e-9) + 1, _MOST_BOUNCES).astype(int)
         counts *= np.array([walled, walled, True])
-        cells = np.indices(2 * counts + 1).reshape(3, -1).T - counts
+        cells = np.indices((2 * counts + 1).tolist()).reshape(3, -1).T - counts
         lengths = np.linalg.norm(_offsets(cells, own, stops), axis=-1)
         nearest = np.argsort(lengths, axis=1)[:, : max(1, (lengths <= reach).sum(axis=1).max())]
         return cls(stops, cells[nearest], np.take_along_axis(lengths, nearest, axis=1) <= reach)

@@ -133,7 +133,7 @@ def zero_is_off(values: Floats, band: tuple[float, float]) -> bool:
 
 
 def fitted_scene(scene: Scene, values: Floats, delay: float, source: Floats | None) -> Scene:
-    """``scene`` with the fitted values, to a micrometre. ``source`` is where a fixed one was thought to be."""
+    """``scene`` with the fitted values, to a micrometre. ``source`` is where a fixed one was said to be."""
     assert scene.band is not None
     values = values.round(6)
     fixed, limits = values[SHARED:].reshape(-1, 3), values[LIMITS].reshape(3, 2)
@@ -143,7 +143,7 @@ def fitted_scene(scene: Scene, values: Floats, delay: float, source: Floats | No
         sound_speed=round(values[SPEED], 3),
         depth=values[DEPTH],
         walls=None if scene.walls is None else limits[:2],
-        reflection=Reflection(*coefficients[4:], tuple(coefficients[:4])),
+        reflection=Reflection(coefficients[4], coefficients[5], tuple(coefficients[:4])),
         delay=round(delay, 9),
     )
     if scene.search is None:

@@ -89,7 +89,7 @@ class Echoes:
         return np.abs(flat @ np.exp(2j * np.pi * np.outer(self.frequencies, times))) ** 2
 
     def waves(self, onsets: Floats, end: float, delay: float, ring: int = 14) -> View:
-        """The signals, from just before their (K,) onsets to ``end``. The response may last ``ring`` samples."""
+        """The signals, from just before their (K,) onsets to ``end``. A response lasts ``ring`` samples."""
         step, taps = self.pulse_time / 1.25, np.arange(-_LEADING_TAPS, ring)
         times, weights = self._window(onsets - 3 * self.pulse_time, end, delay, step)
         reach = times[-1] + 3 * self.pulse_time

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .calibration_fit import Mask, Match, Problem
-from .calibration_model import COEFFICIENTS, LIMITS, SPEED, parameters_for
+from .calibration_model import COEFFICIENTS, LIMITS, SHARED, SPEED, parameters_for
 from .inputs import Floats
 
 # As shares of the prior's doubt: a tenth of a wavelength, 0.1% of the sound speed; and for a coefficient.
@@ -37,6 +37,15 @@ def model_shift(problem: Problem, values: Floats, free: Mask) -> Floats:
     further = len(information) - len(values)
     doubt = np.append(problem.layout.doubt * free, np.full(further, 0.5))
     return (_inverse(information, doubt) @ pulls.sum(axis=0))[: len(values)]
+
+
+def with_floor(shift: Floats, free: Mask) -> Floats:
+    """(P,) sizes, none below the median of its kind: a shift is only a rough guess, and small by chance."""
+    sizes = np.abs(shift)
+    for kind in (LIMITS, COEFFICIENTS, np.arange(SHARED, len(shift))):
+        if free[kind].any():
+            sizes[kind] = np.maximum(sizes[kind], np.median(sizes[kind][free[kind]]))
+    return sizes
 
 
 def hold_undetermined(problem: Problem, values: Floats, free: Mask, sigma: Floats) -> tuple[Floats, Mask]:

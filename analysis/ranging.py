@@ -135,5 +135,5 @@ def _first_order_rays(scene: Scene) -> tuple[Floats, Floats]:
         if np.isfinite(limit):
             images.append(scene.receivers.copy())
             images[-1][:, axis] = 2 * limit - scene.receivers[:, axis]
-            coefficients.append(scene.reflection.by_boundary()[axis, side])
+            coefficients.append(scene.reflection.by_boundary().item(axis, side))
     return np.stack(images, axis=1), np.array(coefficients)

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from scipy.interpolate import CubicSpline
 
 from tanklab.analysis.calibration_arrivals import RAYS, Arrivals
 from tanklab.analysis.calibration_result import Calibration
@@ -69,7 +70,7 @@ def arrivals_figure(result: Calibration) -> Figure:
 
 
 def _legend(figure: Figure, shown: tuple[Arrivals, ...], top: float) -> None:
-    heard = np.isfinite(np.vstack([arrivals.after for arrivals in shown])).any(axis=0)
+    heard = np.isfinite(np.vstack([arrivals.after for arrivals in shown])).sum(axis=0)
     handles = [
         Line2D([], [], ls="", marker=marker, ms=5, color=colour, label=name)
         for name, colour, marker, used in zip(RAYS, _COLOURS, _MARKERS, heard, strict=True)
@@ -103,9 +104,13 @@ def _draw_envelope(axes: Axes, arrivals: Arrivals, scale: float) -> None:
     energy = np.sum(np.abs(arrivals.measured) ** 2, axis=1)
     left = np.sum(np.abs(arrivals.measured - arrivals.modelled) ** 2, axis=1) / np.maximum(energy, 1e-300)
     typical = np.argsort(np.where(energy > 0, left, np.inf))[np.count_nonzero(energy) // 2]
-    times = arrivals.times * scale
-    axes.plot(times, np.abs(arrivals.measured[typical]), color=INK, lw=1.1)
-    axes.plot(times, np.abs(arrivals.modelled[typical]), color=_MODEL, lw=1.0, ls="--")
+    fine = np.linspace(arrivals.times[0], arrivals.times[-1], 4 * len(arrivals.times))
+    pair = np.array([arrivals.measured[typical], arrivals.modelled[typical]])
+    baseband = pair * np.exp(-2j * np.pi * arrivals.frequency * arrivals.times)
+    measured, modelled = np.abs(CubicSpline(arrivals.times, baseband, axis=1)(fine))
+    times = fine * scale
+    axes.plot(times, measured, color=INK, lw=1.1)
+    axes.plot(times, modelled, color=_MODEL, lw=1.0, ls="--")
     axes.set(xlim=(times[0], times[-1]), ylim=(0, None), yticks=[])
     _title(axes, f"Envelope of the median record: {left[typical]:.1%} unexplained")
 
