@@ -48,7 +48,9 @@ def main() -> int:
     parser.add_argument("--faults", type=int, default=1000, help="go on until this many have struck")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--episode", help="repeat one episode, such as 0-17, and show its history")
-    parser.add_argument("--keep", type=Path, help="a new folder for the runs of episodes with problems")
+    parser.add_argument(
+        "--keep", type=Path, help="a new folder for the runs and wire logs of episodes with problems"
+    )
     arguments = parser.parse_args()
     start, outcomes = time.monotonic(), []
     with tempfile.TemporaryDirectory() as scratch:
@@ -65,9 +67,10 @@ def main() -> int:
                 print(f"{sum(o.faults.total() for o in outcomes)} faults so far", file=sys.stderr, flush=True)
     faults = sum((outcome.faults for outcome in outcomes), Counter())
     problems = Counter(problem.partition(":")[0] for outcome in outcomes for problem in outcome.problems)
+    attempts = sum(len(outcome.history) for outcome in outcomes)
     print(", ".join(f"{name} {count}" for name, count in sorted(faults.items())))
     print(
-        f"{faults.total()} faults in {len(outcomes)} runs, {sum(o.attempts for o in outcomes)} attempts and "
+        f"{faults.total()} faults in {len(outcomes)} runs, {attempts} attempts and "
         f"{sum(o.captures for o in outcomes)} captures; {time.monotonic() - start:.0f} s"
     )
     print(

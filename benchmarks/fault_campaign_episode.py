@@ -1,18 +1,13 @@
 """One run, taken to its end through faults, kills and resumes. Each attempt is a child process."""
 
-import errno
-import itertools
-import logging
 import multiprocessing
 import os
 import random
 import signal
 import sys
-import threading
 import time
-import traceback
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
@@ -21,19 +16,21 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.fault_campaign_audit import Ledger, audit_captures
+from benchmarks.fault_campaign_child import Job, take_run
 from benchmarks.fault_campaign_scenarios import plant_fault, random_plan
-from tanklab import Bench, Run, Sweep, TanklabError, resume_run, run_sweep
-from tanklab.acquisition.events import Stored
+from tanklab import Bench, Run, Sweep
 from tanklab.acquisition.simulation import serve_simulation
-from tanklab.instruments.errors import InstrumentError
 from tanklab.sim import SimulatedBench
 from tanklab.store import layout
 
-_FAULTY_ATTEMPTS = 5
+FAULTY_ATTEMPTS = 5
 _CLEAN_ATTEMPTS = 2
-_HANG = 90.0  # real seconds; an attempt takes about one
-_BLOWS = ["kill", "kill", "kill", "disk full", "reset button", None, None]
-_BLOWS += ["ctrl-c", "ctrl-c twice"] * (sys.platform != "win32")
+_WHILE_WRITING = ("disk full", "kill while writing")
+BLOWS = ["kill", "kill", *_WHILE_WRITING, "reset button", "screen button", None, None]
+BLOWS += ["ctrl-c", "ctrl-c twice"] * (sys.platform != "win32")
+# A run may end on one of these. It must outlast any two of the other faults.
+_FATAL = {*BLOWS, "generator outage", "scope outage", "amplifier hang"}
+_FATAL |= {"stage drop", "stage reset", "stage halt", "stage stop"}
 
 if "forkserver" in multiprocessing.get_all_start_methods():  # saves each child the imports
     _PROCESSES: Any = multiprocessing.get_context("forkserver")
@@ -42,32 +39,49 @@ else:
     _PROCESSES = multiprocessing.get_context("spawn")
 
 
+@dataclass(frozen=True)
+class Rules:
+    """``blows`` names one for each faulty attempt, in place of random ones; they come early, so as to land.
+
+    ``hang`` is in real seconds. ``sabotage`` runs first in each child: tests break the program with it, to
+    see the audit fail.
+    """
+
+    blows: tuple[str | None, ...] | None = None
+    clean_attempts: int = _CLEAN_ATTEMPTS
+    hang: float = 120.0
+    sabotage: Callable[[], None] | None = None
+
+
 @dataclass
 class Outcome:
     seed: str
     faults: Counter[str] = field(default_factory=Counter)
     problems: list[str] = field(default_factory=list)
     history: list[str] = field(default_factory=list)
-    attempts: int = 0
     captures: int = 0
 
 
-def run_episode(seed: str, folder: Path) -> Outcome:
+def run_episode(seed: str, folder: Path, rules: Rules | None = None) -> Outcome:
     """The seed fixes the plan and the faults; where a kill lands also depends on the machine's timing."""
-    choose, outcome, path = random.Random(seed), Outcome(seed), folder / "run"
-    folder.mkdir(parents=True, exist_ok=True)
+    choose, outcome, path, rules = random.Random(seed), Outcome(seed), folder / "run", rules or Rules()
+    folder.mkdir(parents=True)
     plan = random_plan(choose)
+    blows = choose.choices(BLOWS, k=FAULTY_ATTEMPTS) if rules.blows is None else rules.blows
     ledger = Ledger(path)
     with serve_simulation(plan.bench) as (emulators, server):
         bench = plan.bench.replace(simulation=plan.bench.simulation.replace(server=server))
-        while outcome.attempts < _FAULTY_ATTEMPTS + _CLEAN_ATTEMPTS and _status(path) != "complete":
-            attempt = _Attempt(choose, emulators, outcome)
-            attempt.run(plan.sweep, bench, path, faulty=outcome.attempts < _FAULTY_ATTEMPTS)
-            outcome.attempts += 1
+        for number, blow in enumerate([*blows, *[None] * rules.clean_attempts], 1):
+            attempt = _Attempt(choose, emulators, bench, rules)
+            attempt.run(plan.sweep, path, folder / f"attempt-{number}.log", blow, faulty=number <= len(blows))
             problems = [*attempt.problems(_status(path)), *ledger.check(attempt.announced)]
-            outcome.problems += [f"{problem} (attempt {outcome.attempts})" for problem in problems]
+            outcome.problems += [f"{problem} (attempt {number})" for problem in problems]
+            outcome.faults += attempt.struck
+            outcome.history.append(attempt.story)
+            if _status(path) == "complete":
+                break
             attempt.tidy_up()
-        if _status(path) != "complete":
+        else:
             outcome.problems.append("unfinished: attempts without faults did not complete the run")
         if _status(path):
             outcome.captures = len(Run(path).stored())
@@ -80,48 +94,51 @@ def _status(path: Path) -> str | None:
 
 
 class _Attempt:
-    def __init__(self, choose: random.Random, emulators: SimulatedBench, outcome: Outcome) -> None:
-        self._choose, self._emulators, self._outcome = choose, emulators, outcome
+    def __init__(self, choose: random.Random, emulators: SimulatedBench, bench: Bench, rules: Rules) -> None:
+        self._choose, self._emulators, self._bench, self._rules = choose, emulators, bench, rules
         self._shots_before, self._collisions_before = len(emulators.shots), len(emulators.collisions)
         self._output_was_on = emulators.output_on
-        self._struck: Counter[str] = Counter()
         self._messages: dict[str, str] = {}
+        self._notices = ""
+        self._killed = self._pressed_while_closing = False
+        self.struck: Counter[str] = Counter()
         self.announced: list[int] = []
+        self.story = ""
 
-    def run(self, sweep: Sweep, bench: Bench, path: Path, *, faulty: bool) -> None:
-        choose, emulators = self._choose, self._emulators
-        roles = list(bench.instruments())
-        planted = [plant_fault(choose, emulators.faults, roles) for _ in range(choose.randint(2, 6) * faulty)]
-        blow = choose.choice(_BLOWS) if faulty else None
-        syncs_left = choose.randrange(20) if blow == "disk full" else None
+    def run(self, sweep: Sweep, path: Path, log: Path, blow: str | None, *, faulty: bool) -> None:
+        choose, emulators, roles = self._choose, self._emulators, list(self._bench.instruments())
+        sure = bool(blow and self._rules.blows)
+        count = choose.randint(2, 6) * faulty
+        planted = [plant_fault(choose, emulators.faults, roles, _FATAL if sure else ()) for _ in range(count)]
+        own_blow = blow if blow in _WHILE_WRITING else None
+        syncs = choose.randrange(2, 6) if sure else choose.randrange(24)
+        job = Job(sweep, self._bench, path, log, own_blow, syncs, self._rules.sabotage)
         # Most blows land among the shots; the others while connecting and setting up.
-        moment = (choose.randint(1, 8), choose.uniform(0, 0.03))
+        moment = (choose.randint(1, 1 if sure else 8), choose.uniform(0, 0.03))
         moment = choose.choice([moment, moment, moment, (0, choose.uniform(0, 0.5))])
         reader, writer = _PROCESSES.Pipe(duplex=False)
-        child = _PROCESSES.Process(
-            target=_take_run, args=(sweep, bench, path, syncs_left, writer), daemon=True
-        )
+        child = _PROCESSES.Process(target=take_run, args=(job, writer), daemon=True)
         child.start()
         writer.close()
         try:
-            deadline = time.monotonic() + _HANG
-            reader.poll(_HANG)  # the child has begun
-            if blow and blow != "disk full" and self._await_moment(child, *moment, deadline):
-                self._strike(blow, child)
+            reader.poll(Rules.hang)  # the child has begun
+            deadline = time.monotonic() + self._rules.hang
+            if blow and not own_blow and self._await_moment(child, *moment, deadline):
+                self._strike(blow, child, path)
             child.join(max(0.0, deadline - time.monotonic()))
             if child.is_alive():
                 self._messages["hang"] = ""
+            elif child.exitcode and not self._killed and own_blow != "kill while writing":
+                self._messages["crash"] = f"exit status {child.exitcode}"
         finally:
             child.kill()
             child.join()
             self._read_messages(reader)
-        emulators.faults.clear()
-        emulators.wait_until_idle(30)
+        self._await_quiet()
         for fault in planted:
-            self._struck += Counter({f"{fault.instrument} {fault.kind}": fault.hits})
-        self._outcome.faults += self._struck
+            self.struck += Counter({f"{fault.instrument} {fault.kind}": fault.hits})
         aims = [f"{fault.instrument} {fault.kind} on {fault.on!r}" for fault in planted if fault.hits]
-        self._outcome.history.append(f"{aims}, {blow if blow in self._struck else None}: {self._messages}")
+        self.story = f"{aims}, {blow if blow in self.struck else None}: {self._messages.get('error', '')!r}"
 
     def _await_moment(self, child: BaseProcess, shots: int, delay: float, deadline: float) -> bool:
         while len(self._emulators.shots) < self._shots_before + shots:
@@ -131,12 +148,24 @@ class _Attempt:
         time.sleep(delay)
         return child.is_alive()
 
-    def _strike(self, blow: str, child: BaseProcess) -> None:
-        self._struck[blow] += 1
+    def _await_quiet(self) -> None:
+        """Until the emulators have served whatever the child sent last."""
+        deadline = time.monotonic() + 30
+        while self._emulators.connections and time.monotonic() < deadline:
+            time.sleep(0.002)
+        self._emulators.faults.clear()
+        self._emulators.wait_until_idle(30)
+
+    def _strike(self, blow: str, child: BaseProcess, path: Path) -> None:
+        self.struck[blow] += 1
         if blow == "kill":
+            self._killed = True
             child.kill()
-        elif blow == "reset button":
-            self._emulators.reset_printer()
+        elif blow.endswith("button"):
+            (self._emulators.reset_printer if blow == "reset button" else self._emulators.release_motors)()
+            # The printer takes a moment to say so, and by then the program may have left.
+            time.sleep(0.03)
+            self._pressed_while_closing = _status(path) in ("complete", "failed")
         else:
             for _ in range(1 + (blow == "ctrl-c twice")):
                 if child.pid and child.is_alive():
@@ -150,78 +179,42 @@ class _Attempt:
                 kind, value = reader.recv()
                 if kind == "stored":
                     self.announced.append(value)
-                elif kind == "disk full":
-                    self._struck[kind] = 1
+                elif kind == "notice":
+                    self._notices += value
+                elif kind == "struck":
+                    self.struck[value] = 1
+                    self._killed |= value == "kill while writing"
                 elif kind != "begun":
                     self._messages[kind] = value
 
     def problems(self, status: str | None) -> Iterator[str]:
-        emulators, struck = self._emulators, self._struck
+        emulators, struck, error = self._emulators, self.struck, self._messages.get("error", "")
         fired = len(emulators.shots) > self._shots_before
         if "hang" in self._messages:
-            yield f"hang: still running after {_HANG:g} s"
+            yield f"hang: still running after {self._rules.hang:g} s"
         if "crash" in self._messages:
             yield f"crash: {self._messages['crash']}"
-        if status == "running" or ("kill" in struck and fired and status == "failed" and len(struck) == 1):
+        if status == "running" or (self._killed and fired and status == "failed" and len(struck) == 1):
             yield f"status: the run reads as {status}"
-        warned = "generator outage" in struck and "may still be on" in self._messages.get("error", "")
-        never_connected = self._output_was_on and not fired and bool(struck)
-        if emulators.output_on and not ("kill" in struck or warned or never_connected):
+        if error and struck.total() <= 2 and not struck.keys() & _FATAL:
+            yield f"gave up: {error}"
+        unreachable = "generator outage" in struck and "may still be on" in error
+        # A kill may have left it on, and this attempt ended before it got through to the generator.
+        too_early = any(name.startswith(("ctrl-c", "generator")) for name in struck) and not fired
+        if emulators.output_on and not (self._killed or unreachable or (self._output_was_on and too_early)):
             yield "output on: the program ended without turning the generator off"
-        # Without a live link to a live board, nobody can power Z again.
-        helpless = struck.keys() & {"kill", "stage drop", "stage halt"}
-        for collision in emulators.collisions[self._collisions_before :]:
-            if collision.what != "Z released":
-                yield f"collision: {collision.what} at {collision.position}"
-            elif not helpless and not ("reset button" in struck and status == "complete"):
-                yield "Z released: the program ended with the Z motor unpowered"
+        # Only a reset revives a halted board, and some cannot be reset from the port.
+        dead_board = "stage halt" in struck and "support the bed" in error + self._notices
+        helpless = self._killed or dead_board or self._pressed_while_closing
+        hazards = emulators.collisions[self._collisions_before :]
+        yield from (f"collision: {hit.what} at {hit.position}" for hit in hazards if hit.what != "Z released")
+        if any(hit.what == "Z released" for hit in hazards) and not (emulators.z_powered or helpless):
+            yield "Z released: the program ended with the Z motor unpowered"
 
     def tidy_up(self) -> None:
         """What the operator does before resuming: wait out the network, and reset a halted printer."""
-        if (
-            "generator outage" in self._struck
-            or "scope outage" in self._struck
-            or "amplifier hang" in self._struck
-        ):
+        if self.struck.keys() & {"generator outage", "scope outage", "amplifier hang"}:
             time.sleep(100 * self._emulators.time_scale)
-        if "stage halt" in self._struck:
+        if "stage halt" in self.struck:
             self._emulators.reset_printer()
             self._emulators.wait_until_idle()
-
-
-def _take_run(sweep: Sweep, bench: Bench, path: Path, syncs_left: int | None, report: Connection) -> None:
-    """The child: what `tanklab run --yes` or `tanklab resume --yes` does."""
-    sending = threading.Lock()
-
-    def send(kind: str, value: object = "") -> None:
-        with sending:
-            report.send((kind, value))
-
-    def announce(event: object) -> None:
-        if isinstance(event, Stored):
-            send("stored", event.index)
-
-    def sync_until_full(descriptor: int) -> None:
-        if next(syncs) >= (syncs_left or 0):
-            send("disk full")
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-
-    logging.disable(logging.ERROR)
-    if syncs_left is not None:
-        syncs, os.fsync = itertools.count(), sync_until_full  # type: ignore[assignment]
-    try:
-        try:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-            send("begun")
-            if (path / layout.MANIFEST).exists():
-                resume_run(path, bench=bench, on_event=announce)
-            else:
-                run_sweep(sweep, bench, path, on_event=announce)
-        finally:
-            signal.signal(signal.SIGINT, signal.SIG_IGN)
-    except KeyboardInterrupt:
-        send("error", "Ctrl-C")
-    except (TanklabError, InstrumentError, OSError) as error:
-        send("error", "\n".join([str(error), *getattr(error, "__notes__", [])]))
-    except Exception:
-        send("crash", traceback.format_exc())

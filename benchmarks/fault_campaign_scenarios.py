@@ -1,10 +1,13 @@
 """Random benches, sweeps and faults for the fault campaign."""
 
 import random
-from typing import Any
+from collections.abc import Container
+from dataclasses import fields
+from typing import Any, get_args
 
 from tanklab import Bench, InputError, Sweep, plan_sweep
 from tanklab.acquisition.plan import Plan
+from tanklab.sim import AmplifierOptions, GeneratorOptions, PrinterOptions, ScopeOptions
 from tanklab.sim.faults import KINDS, Fault, Faults
 
 # Commands to aim at, and how many of them one attempt may well send.
@@ -26,15 +29,26 @@ def random_plan(choose: random.Random, time_scale: float = 0.002) -> Plan:
             continue
 
 
-def plant_fault(choose: random.Random, faults: Faults, instruments: list[str]) -> Fault:
+def plant_fault(
+    choose: random.Random, faults: Faults, instruments: list[str], but: Container[str] = ()
+) -> Fault:
+    """``but`` leaves some out, by names such as "stage halt"."""
     instrument = choose.choice(instruments)
-    kind = choose.choice(KINDS[instrument])
+    kind = choose.choice([kind for kind in KINDS[instrument] if f"{instrument} {kind}" not in but])
     on, most = choose.choice(list(_TARGETS[instrument].items()))
     if kind in ("no_trigger", "bad_preamble"):
         on, most = "", 10
     count = choose.choice([1, 1, 1, 2])
     seconds = choose.choice([0.5, 5.0, 100.0])
     return faults.add(instrument, kind, on=on, after=choose.randrange(most), count=count, seconds=seconds)
+
+
+def random_variant(choose: random.Random, options: type, *fixed: str) -> dict[str, Any]:
+    """A value for each of an emulator's switches and choices, but for those named."""
+    choices = {
+        item.name: (True, False) if item.type is bool else get_args(item.type) for item in fields(options)
+    }
+    return {name: choose.choice(values) for name, values in choices.items() if values and name not in fixed}
 
 
 def _point(choose: random.Random) -> list[float]:
@@ -75,26 +89,10 @@ def _bench(choose: random.Random, time_scale: float) -> Bench:
     ]
     amplifier = {"preamplifier": {"slot": 1, "gain": 2}, "filter": {"slot": 3}}
     variants = {
-        "generator": {
-            "firmware": either("23R7", "39R7T2"),
-            "cancelled_burst": either("continuous", "silent"),
-        },
-        "scope": {
-            "max_sample_rate": 1e7,
-            "keeps_old_record": either(True, True, False),
-            "no_record": either("timeout", "empty"),
-            "opc_waits_for_trigger": either(),
-            "no_error_reply": either("signed", "plain"),
-        },
-        "stage": {
-            "firmware": either("stock", "marlin2"),
-            "resets_on_connect": either(True, True, False),
-            "emergency_parser": either(),
-            "advanced_ok": either(),
-            "levelling": either(),
-            "eeprom_error": either(),
-            "probe_fault": either(True, False, False),
-        },
+        "generator": random_variant(choose, GeneratorOptions),
+        "scope": random_variant(choose, ScopeOptions) | {"max_sample_rate": 1e7},
+        "stage": random_variant(choose, PrinterOptions, "motor_power", "tank_on_bed"),
+        "amplifier": random_variant(choose, AmplifierOptions, "channel", "preamplifier_slot", "filter_slot"),
     }
     return Bench(
         simulated=True,
@@ -107,7 +105,7 @@ def _bench(choose: random.Random, time_scale: float) -> Bench:
             "speed": 0.1,
             "origin_mm": either([55, 20, 200], [305, 20, 200]),
             "park": [*_point(choose)[:2], 0],
-            "options": {"timeout": 0.3, "boot_timeout": 2},
+            "options": {"timeout": 0.3, "boot_timeout": 5},
         }
         | either({}, {"directions": [-1, 1, -1]}),
         amplifier=either(None, None, None, amplifier | {"options": {"gap": 0, "timeout": 0.3}}),

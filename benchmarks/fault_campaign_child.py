@@ -1,0 +1,76 @@
+"""The program under test: what `tanklab run --yes` or `tanklab resume --yes` does, in its own process."""
+
+import errno
+import itertools
+import logging
+import os
+import signal
+import threading
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from tanklab import Bench, Sweep, TanklabError, resume_run, run_sweep
+from tanklab.acquisition.events import Notice, Stored
+from tanklab.instruments.errors import InstrumentError
+from tanklab.store import layout
+
+
+@dataclass(frozen=True)
+class Job:
+    """``blow``, "disk full" or "kill while writing", comes after ``syncs`` files and folders were written."""
+
+    sweep: Sweep
+    bench: Bench
+    path: Path
+    log: Path
+    blow: str | None
+    syncs: int
+    sabotage: Callable[[], None] | None
+
+
+def take_run(job: Job, report: Connection) -> None:
+    """Sends (kind, value) pairs: begun, stored, notice, struck, and error or crash."""
+    sending, syncs = threading.Lock(), itertools.count()
+
+    def send(kind: str, value: object = "") -> None:
+        with sending:
+            report.send((kind, value))
+
+    def announce(event: object) -> None:
+        if isinstance(event, Stored):
+            send("stored", event.index)
+        elif isinstance(event, Notice):
+            send("notice", event.message)
+
+    def sync_until_struck(descriptor: int) -> None:
+        if next(syncs) >= job.syncs:
+            send("struck", job.blow)
+            if job.blow == "kill while writing":
+                os._exit(1)
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    logging.basicConfig(filename=job.log, format="%(asctime)s %(message)s")
+    logging.getLogger("tanklab").setLevel(logging.DEBUG)
+    if job.blow:
+        os.fsync = sync_until_struck  # type: ignore[assignment]
+    if job.sabotage:
+        job.sabotage()
+    try:
+        try:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            send("begun")
+            if (job.path / layout.MANIFEST).exists():
+                resume_run(job.path, bench=job.bench, on_event=announce)
+            else:
+                run_sweep(job.sweep, job.bench, job.path, on_event=announce)
+        finally:
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+    except KeyboardInterrupt:
+        send("error", "Ctrl-C")
+    except (TanklabError, InstrumentError, OSError) as error:
+        send("error", "\n".join([str(error), *getattr(error, "__notes__", [])]))
+    except Exception:
+        send("crash", traceback.format_exc())

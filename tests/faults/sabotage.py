@@ -1,0 +1,50 @@
+"""Ways to break the program in a campaign's child process, so that the audit has something to find."""
+
+import os
+import time
+
+from tanklab.acquisition.runner import Runner
+from tanklab.acquisition.session import BenchSession
+from tanklab.instruments import DSO5034A, SDG2042X, Ender5, InstrumentError
+from tanklab.instruments.printer import Printer
+
+
+def be_careless():
+    """Leave the output on and the motors off, drive into the floor, and give every record twice."""
+    close, fetch, move_to = Printer.close, DSO5034A.fetch, Ender5.move_to
+    records = []
+
+    def fetch_the_one_before(scope):
+        records.append(fetch(scope))
+        return records[-2:][0]
+
+    def release_and_close(printer):
+        printer.host.command("M84")
+        close(printer)
+
+    def dive_and_move(stage, target):
+        move_to(stage, (*stage.position[:2], 0.149))
+        return move_to(stage, target)
+
+    SDG2042X.close = BenchSession.output_off = lambda _: None
+    DSO5034A.fetch = fetch_the_one_before
+    Printer.close, Ender5.move_to = release_and_close, dive_and_move
+
+
+def hang():
+    Runner.run = lambda _: time.sleep(60)
+
+
+def crash():
+    Runner.run = lambda _: 1 / 0
+
+
+def vanish():
+    Runner.run = lambda _: os._exit(3)
+
+
+def give_up():
+    def refuse(_):
+        raise InstrumentError("No.")
+
+    Runner.run = refuse
