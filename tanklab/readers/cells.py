@@ -20,6 +20,7 @@ SPACES = " "
 COMMENTS = ("#", "%", "//")
 COMMA_CURE = "If commas are both separators and decimal marks, save with semicolons or with decimal points."
 
+_TAIL_BYTES = 1 << 14
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[ed][+-]?[0-9]+)?|inf|infinity|nan)")
 _BLANK = {"", "-", "--", "na", "n/a", "#n/a", "null", "none", "\N{EN DASH}", "\N{EM DASH}"}
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -114,9 +115,20 @@ class NumberRows:
         self._last_lines = (self._last_lines + lines[-9:])[-9:]
         check_size(self._path, self._rows * max(len(self._columns) - 1, 1))
 
+    def check_ending(self) -> None:
+        """Refuse a long file that stops in a row before all of it is parsed. ``finish`` checks any other."""
+        if (start := self._path.stat().st_size - _TAIL_BYTES) < _TAIL_BYTES:
+            return
+        with self._path.open(encoding="latin-1") as file:
+            file.buffer.seek(start)
+            lines = file.readlines()[1:][-9:]
+        if lines and re.fullmatch(r'[\s",;]*[+-]?\d[-+\d.eE\s",;]*', lines[-1]):
+            self._check_last_line(lines)
+
     def finish(self) -> NDArray[np.float64]:
         """(columns, rows), with NaN for blank cells."""
-        self._check_last_line()
+        if not self.footer:
+            self._check_last_line(self._last_lines)
         table = np.empty((len(self._columns), self._rows))
         stop = self._rows
         while self._blocks:
@@ -178,11 +190,11 @@ class NumberRows:
             raise InputError(f"{self._path}, line {place}: {cause}. Write it as a plain number.")
         return value
 
-    def _check_last_line(self) -> None:
+    def _check_last_line(self, lines: list[str]) -> None:
         """Without its line end, the last row must look as whole as those before it."""
-        if len(self._last_lines) < 3 or self._last_lines[-1].endswith("\n") or self.footer:
+        if len(lines) < 3 or lines[-1].endswith("\n"):
             return
-        *before, last = (split(line, self._dialect.delimiter) for line in self._last_lines)
+        *before, last = (split(line, self._dialect.delimiter) for line in lines)
         if not any(last) or last[0].startswith(COMMENTS):
             return
         column = self._columns[-1]
@@ -196,4 +208,4 @@ class NumberRows:
             and all(exponent.fullmatch(cells[column]) and cells[column] != "0" for cells in before)
             and not exponent.fullmatch(last[column])
         ):
-            raise cut_short(self._path, f"its last line, {self._last_lines[-1][:60]!r}, stops part way")
+            raise cut_short(self._path, f"its last line, {lines[-1][:60]!r}, stops part way")

@@ -37,6 +37,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
         rows = NumberRows(
             path, layout.dialect, layout.columns, headers=layout.header, closed=not layout.settings_beside
         )
+        rows.check_ending()
         lines, first_line = lines[layout.start :], layout.start + 1
         while True:
             rows.add(lines, first_line)

@@ -25,6 +25,7 @@ class _Segment:
     header: dict[str, list[str]]  # each key's whole row, so that a channel's value is in its own column
     names: list[str]
     columns: list[int]
+    is_first: bool
     rows: NumberRows | None = None
     pending: list[str] = field(default_factory=list)
 
@@ -81,6 +82,8 @@ def _segments(path: Path, file: TextIO) -> Iterator[_Segment]:
             stated = header.get("Decimal_Separator", ["", ""])[-1]
             dialect = Dialect(delimiter, stated if stated in (".", ",") else "," if commas else ".")
             segment.rows = NumberRows(path, dialect, segment.columns, closed=False)
+            if segment.is_first:
+                segment.rows.check_ending()
         segment.rows.add(segment.pending, next_line - len(segment.pending))
         segment.pending = []
 
@@ -99,7 +102,7 @@ def _segments(path: Path, file: TextIO) -> Iterator[_Segment]:
         elif cells[0] == "X_Value":
             if segment is not None:
                 yield segment
-            segment = _new_segment(path, dict(header), cells)
+            segment = _new_segment(path, dict(header), cells, segment is None)
         else:
             known = cells[0] in ("Channels", "Notes", "Test_Name") or "Channels" in header
             if (
@@ -114,7 +117,7 @@ def _segments(path: Path, file: TextIO) -> Iterator[_Segment]:
         yield segment
 
 
-def _new_segment(path: Path, header: dict[str, list[str]], names: list[str]) -> _Segment:
+def _new_segment(path: Path, header: dict[str, list[str]], names: list[str], is_first: bool) -> _Segment:
     while not names[-1]:
         names.pop()
     if names[-1] == "Comment":
@@ -124,7 +127,7 @@ def _new_segment(path: Path, header: dict[str, list[str]], names: list[str]) -> 
     if len(names) < 2:
         raise cut_short(path, "its X_Value line names no channel")
     check_size(path, 0, len(columns))
-    return _Segment(header, names, columns)
+    return _Segment(header, names, columns, is_first)
 
 
 def _channels(segment: _Segment, recording: Recording, options: ReadOptions) -> Iterator[list[Channel]]:

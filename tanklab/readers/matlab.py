@@ -1,6 +1,5 @@
 """MATLAB files: versions 4 to 7 through SciPy, and 7.3, which is HDF5, through h5py."""
 
-import io
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -31,7 +30,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
         variables: dict[str, Variable] = {}
         for content in checked_version_4(path) if is_version_4 else checked_version_5(path):
             with warnings.catch_warnings(action="ignore"):
-                loaded = loadmat(io.BytesIO(content))
+                loaded = loadmat(content)
             for name, value in loaded.items():
                 if not name.startswith("__"):
                     variables.update(_numeric_parts(name, value))

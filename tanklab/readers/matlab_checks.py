@@ -1,12 +1,14 @@
 """Checking a MAT-file's lengths and type codes. SciPy trusts them: it allocates what they say, or crashes."""
 
 import math
+import mmap
 import struct
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
-from tanklab.readers.recording import check_size, cut_short
+from tanklab.readers.recording import MAX_DEFLATION, check_size, cut_short
 
 _MATRIX, _COMPRESSED = 14, 15
 _WIDTHS = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8, 16: 1, 17: 2, 18: 4}  # by data type
@@ -15,9 +17,10 @@ _NUMERIC = range(6, 16)
 _COMPLEX = 0x800
 _DEEPEST = 32
 _MOST_AXES = 32
+_BLOCK = 1 << 18
 
 
-def checked_version_4(path: Path) -> Iterator[bytes]:
+def checked_version_4(path: Path) -> Iterator[mmap.mmap]:
     """Each variable as a file of its own."""
     size, samples = path.stat().st_size, 0
     with path.open("rb") as file:
@@ -29,12 +32,12 @@ def checked_version_4(path: Path) -> Iterator[bytes]:
             if needed > left:
                 raise cut_short(path, f"a variable claims {needed:,} bytes, but {left:,} are left")
             check_size(path, samples := samples + rows * columns)
-            content = file.read(needed)
+            content = _in_memory(header, _blocks(file, needed), needed)
             if kind % 10 == 0:  # neither text nor sparse
-                yield header + content
+                yield content
 
 
-def checked_version_5(path: Path) -> Iterator[bytes]:
+def checked_version_5(path: Path) -> Iterator[mmap.mmap]:
     """Each numeric, cell or structure variable as an uncompressed file of its own."""
     size, total = path.stat().st_size, 0
     with path.open("rb") as file:
@@ -46,24 +49,51 @@ def checked_version_5(path: Path) -> Iterator[bytes]:
             kind, length = struct.unpack(f"{order}II", tag)
             if length > (left := size - file.tell()):
                 raise cut_short(path, f"a variable claims {length:,} bytes, but {left:,} are left")
-            check_size(path, (total + length) // 8)
-            body = file.read(length)
+            blocks, end = _blocks(file, length), file.tell() + length
             if kind == _COMPRESSED:
-                inflater = zlib.decompressobj()
-                tag = inflater.decompress(body, 8)
+                blocks, packed = _inflated(blocks), length
+                tag = next(blocks)
                 kind, length = struct.unpack(f"{order}II", tag)
-                check_size(path, (total + length) // 8)
-                body = inflater.decompress(inflater.unconsumed_tail, length + 1)
-                if len(body) != length or not inflater.eof:
-                    raise cut_short(path, f"a variable claims {length:,} bytes, but has {len(body):,}")
+                if length > MAX_DEFLATION * packed:
+                    raise cut_short(path, f"a variable claims {length:,} bytes, but has {packed:,} to unpack")
             if kind != _MATRIX:
                 raise ValueError(f"unknown element {kind}")
-            array_class = struct.unpack_from(f"{order}I", body, 8)[0] & 0xFF if body else None
+            check_size(path, (total + length) // 8)
+            content = _in_memory(header + tag, blocks, length)
+            file.seek(end)
+            body = memoryview(content)[len(header + tag) :]
+            array_class = struct.unpack_from(f"{order}I", body, 8)[0] & 0xFF if length else None
             if array_class in (_CELL, _STRUCT) or array_class in _NUMERIC:
                 total += length
-                _check_matrix(memoryview(body), order, 0)
-                content, body = b"".join([header, tag, body]), b""
+                _check_matrix(body, order, 0)
                 yield content
+
+
+def _blocks(file: BinaryIO, length: int) -> Iterator[bytes]:
+    return (file.read(min(_BLOCK, length - start)) for start in range(0, length, _BLOCK))
+
+
+def _inflated(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """The element's tag, then its content."""
+    inflater, most = zlib.decompressobj(), 8
+    for block in blocks:
+        while unpacked := inflater.decompress(block, most):
+            yield unpacked
+            block, most = inflater.unconsumed_tail, _BLOCK
+    if not inflater.eof:
+        raise ValueError("a compressed variable stops part way")
+
+
+def _in_memory(header: bytes, blocks: Iterator[bytes], length: int) -> mmap.mmap:
+    """A file that can be checked and then read by SciPy without another copy."""
+    content = mmap.mmap(-1, len(header) + length)
+    content.write(header)
+    for block in blocks:
+        content.write(block)
+    if content.tell() < len(content):
+        raise ValueError(f"a variable claims {length:,} bytes, but has {content.tell() - len(header):,}")
+    content.seek(0)
+    return content
 
 
 def _elements(body: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:

@@ -77,6 +77,20 @@ def test_truncated(sample, kept):
         read_file(sample)
 
 
+@pytest.mark.parametrize("name", ["scope.csv", "labview.lvm"])
+def test_long_text_is_refused_before_it_is_parsed(tmp_path, monkeypatch, name):
+    path = tmp_path / name
+    WRITERS[name](path, signals(2, 2000))
+    content = path.read_bytes().rstrip()
+    path.write_bytes(content)
+    assert len(read_file(path).channels[1].samples) == 2000
+    monkeypatch.setattr("tanklab.readers.cells.NumberRows.add", None)
+    for lost in (3, 20):
+        path.write_bytes(content[:-lost])
+        with pytest.raises(InputError, match="stops part way"):
+            read_file(path)
+
+
 def patched(path, marker, offset, new):
     content = bytearray(path.read_bytes())
     at = content.index(marker) + offset
