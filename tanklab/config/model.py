@@ -60,6 +60,15 @@ class Model(BaseModel):
     # Keeps pydantic from calling this __init__ for nested models, which would lose their place.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
+    @classmethod
+    def model_rebuild(cls, **options: Any) -> bool | None:
+        try:
+            return super().model_rebuild(**options)
+        except SchemaError as error:
+            if "KeyboardInterrupt" in str(error):  # pydantic wraps a Ctrl-C during its deferred build
+                raise KeyboardInterrupt from None
+            raise
+
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, values: Any) -> Any:
@@ -105,10 +114,6 @@ def parse_model(model: type[M], values: Mapping[str, Any], source: str | Path | 
         return model.model_validate(values, context={"folder": Path(source).parent if source else "."})
     except ValidationError as error:
         raise ConfigError(_problems(error, values), source) from None
-    except SchemaError as error:
-        if "KeyboardInterrupt" in str(error):  # Ctrl-C while the schema was being built
-            raise KeyboardInterrupt from None
-        raise
 
 
 def load_model(model: type[M], path: str | Path) -> M:
