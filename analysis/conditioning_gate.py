@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from .conditioning import Signal, soft_step
@@ -17,6 +18,7 @@ EDGE = 2.0
 _NOISE_BLOCK = 8.0
 _WEAKEST_ONSET = 0.03  # of a record's greatest power: below this lie the band filter's own precursors
 _FALSE_ALARMS = 1e-3
+_WORTH_HEARING = 0.1  # of the sound's energy
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,10 @@ class Onsets:
     @property
     def found(self) -> bool:
         return bool(np.isfinite(self.times).sum() * 2 >= len(self.times))
+
+    @property
+    def deaf(self) -> NDArray[np.bool_]:
+        return np.isnan(self.times)
 
     @property
     def first(self) -> float:
@@ -70,7 +76,7 @@ def gate_length(scene: Scene, bounds: Floats, bandwidth: float) -> float:
     return float(np.median(np.ptp(delays, axis=-1))) + PULSE / bandwidth
 
 
-def gates_after(onsets: Onsets, length: float, signal: Signal, scene: Scene) -> Floats:
+def gates_after(onsets: Onsets, length: float | Floats, signal: Signal, scene: Scene) -> Floats:
     """(L, 2) seconds. A receiver without an onset keeps every time at which its onset could have been."""
     heard = np.isfinite(onsets.times)
     apart = np.linalg.norm(scene.receivers[:, None] - scene.receivers[heard], axis=-1) / scene.sound_speed
@@ -78,6 +84,33 @@ def gates_after(onsets: Onsets, length: float, signal: Signal, scene: Scene) -> 
     earliest, latest = np.where(heard, onsets.times, np.sort(limits, axis=0))
     gates = np.stack([earliest - EDGE / signal.bandwidth, latest + length], axis=1)
     return gates.clip(signal.start, signal.end)
+
+
+def gates_from(position: Floats, onsets: Onsets, signal: Signal, scene: Scene) -> Floats:
+    """(L, 2) seconds round the three rays from a known position, also where the first of them is blocked."""
+    delays = ray_delays(scene, position)
+    sent = np.nanmin(onsets.times - delays[:, 0])
+    margins = np.array([-EDGE, PULSE]) / signal.bandwidth
+    gates = sent + np.column_stack([delays[:, 0], delays.max(axis=1)]) + margins
+    return gates.clip(signal.start, signal.end)
+
+
+def until_silence(gates: Floats, onsets: Onsets, signal: Signal) -> Floats | None:
+    """The gates held open as long as the sound lasts; None if they keep nearly all of it as they are."""
+    sound = np.abs(signal.samples) ** 2 - 1.5 * onsets.noise[:, None]
+    sound /= np.abs(signal.samples).max(axis=1, keepdims=True) ** 2
+    energy = np.cumsum(sound.sum(axis=0) * (signal.times >= gates[:, 0].min()))
+    if np.sum(sound * gate_weights(gates, signal) ** 2) > (1 - _WORTH_HEARING) * energy.max():
+        return None
+    end = signal.times[np.argmax(energy >= 0.9999 * energy.max())] + PULSE / signal.bandwidth
+    return np.column_stack([gates[:, 0], np.maximum(gates[:, 1], min(end, signal.end))])
+
+
+def noise_share(signal: Signal, onsets: Onsets, weights: Floats) -> float:
+    """The mean over receivers of the noise's share in what (L, N) or (N,) weights keep."""
+    squares = np.broadcast_to(weights**2, signal.samples.shape)
+    power = (np.abs(signal.samples) ** 2 * squares).sum(axis=1) / np.maximum(squares.sum(axis=1), 1e-30)
+    return float(np.mean(onsets.noise / np.maximum(power, onsets.noise)))
 
 
 def gate_weights(gates: Floats, signal: Signal) -> Floats:

@@ -4,25 +4,27 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import trust
 from .conditioning import Signal, condition
-from .conditioning_gate import Onsets, find_onsets
+from .conditioning_gate import Onsets, find_onsets, gates_from, until_silence
 from .errors import AnalysisError
 from .estimates import Estimate, Heatmap
 from .images import modelled_arrivals
 from .inputs import Floats, check_scene, checked_bounds
 from .locator_ranging import RangingLocator, Transmitted
-from .locator_rays import RayLocator
+from .locator_rays import RayLocator, RayResult, view_of, with_rays
 from .locator_settings import LocateSettings
 from .locator_tank import TankLocator
 from .scene import Scene
 from .search import Progress
 from .tank import DOES_NOT_FIT
-from .tank_design import within_walls
+from .tank_design import FIT_RECEIVERS, within_walls
 
 __all__ = ["LocateSettings", "Located", "Locator", "modelled_arrivals"]
+
+_MOST_NAMED = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +64,14 @@ class Locator:
                 "All the receivers are at one place. Give each its own position in the scene."
             )
         self._band = band
-        task = (scene, self.settings, band, within_walls(checked_bounds(None, scene), scene))
-        in_tank = method == "tank" or (method == "auto" and scene.walls is not None)
-        self._tank = TankLocator(*task) if in_tank else None
-        self._ranging = RangingLocator(*task) if method == "ranging" else None
-        self._rays = RayLocator("sbl" if in_tank or self._ranging else method, *task)
+        self._task = (scene, self.settings, band, within_walls(checked_bounds(None, scene), scene))
+        self._method: TankLocator | RangingLocator | RayLocator
+        if method == "tank" or (method == "auto" and scene.walls is not None):
+            self._method = TankLocator(*self._task)
+        else:
+            self._method = (
+                RangingLocator(*self._task) if method == "ranging" else RayLocator(method, *self._task)
+            )
 
     def locate(
         self,
@@ -94,52 +99,64 @@ class Locator:
             numbers=numbers,
         )
         onsets = find_onsets(signal, self.scene)
-        if self._ranging is not None:
-            located = Located(*self._ranging.locate(signal, onsets, transmitted, self._progress), None)
-        elif self._tank is not None:
-            located = self._in_tank(self._tank, signal, onsets)
+        method = self._method
+        if isinstance(method, RangingLocator):
+            located = Located(*method.locate(signal, onsets, transmitted, self._progress), None)
+        elif isinstance(method, TankLocator):
+            located = self._in_tank(method, signal, onsets)
         else:
-            rays = self._rays.locate(signal, onsets, self._progress)
-            located = Located(rays.estimates, rays.heatmap, rays.view.gates, rays.view.spectra.frequencies)
-        return replace(
-            located, estimates=[self._checked(found, signal, located) for found in located.estimates]
-        )
+            located = _from_rays(method.locate(signal, onsets, self._progress))
+        notes = self._notes(located, signal, onsets)
+        estimates = [trust.noted(found, *notes) for found in located.estimates]
+        if signal.clipped.any():
+            reason = f"{trust.CLIPPING} on {_named(signal, signal.clipped)}"
+            estimates = [trust.doubted(found, reason) for found in estimates]
+        return replace(located, estimates=estimates)
 
     def _in_tank(self, tank: TankLocator, signal: Signal, onsets: Onsets) -> Located:
         result, gates = tank.locate(signal, onsets, self._progress)
-        if result.fit.holds:
-            view = self._rays.view(signal, onsets)
-            return Located(
-                self._rays.described(result.estimates, view), result.heatmap, gates, view.spectra.frequencies
-            )
-        if self.settings.method == "tank":
-            estimates = [
-                trust.noted(found, DOES_NOT_FIT)
-                if onsets.found
-                else replace(found, reasons=(trust.NO_SIGNAL,))
-                for found in result.estimates
-            ]
-            return Located(estimates, result.heatmap, gates)
-        rays = self._rays.locate(signal, onsets, self._progress)
-        estimates = []
-        for found in rays.estimates:
-            if trust.NO_SIGNAL in found.reasons:
-                estimates.append(
-                    trust.noted(found, "No echoes stand out of the noise, so this is SBL's estimate.")
-                )
-                continue
-            # If the walls are wrong, the receivers may be too; only a fit down to the noise clears them.
-            found = found if rays.exact and onsets.found else trust.doubted(found, trust.MISFIT)
-            kind = "SBL" if rays.view.gates is None else "gated SBL"
-            estimates.append(trust.noted(found, f"{DOES_NOT_FIT} This is {kind}'s estimate."))
-        return Located(estimates, rays.heatmap, rays.view.gates, rays.view.spectra.frequencies)
+        if not result.fit.holds and self.settings.method == "auto":
+            return self._without_walls(signal, onsets)
+        if not result.fit.holds or len(self.scene.receivers) > FIT_RECEIVERS:
+            return Located(result.estimates, result.heatmap, gates)
+        alone = onsets.found and len(result.estimates) == 1
+        near = gates_from(result.estimates[0].position, onsets, signal, self.scene) if alone else None
+        view = view_of(signal, onsets, near, self.scene)
+        return Located(
+            with_rays(result.estimates, view, self.scene), result.heatmap, gates, view.spectra.frequencies
+        )
 
-    def _checked(self, found: Estimate, signal: Signal, located: Located) -> Estimate:
-        if signal.clipped.any():
-            numbers = ", ".join(str(number) for number in np.array(signal.numbers)[signal.clipped])
-            found = trust.doubted(found, f"{trust.CLIPPING} on receiver{'s' * (',' in numbers)} {numbers}")
+    def _without_walls(self, signal: Signal, onsets: Onsets) -> Located:
+        rays = RayLocator("sbl", *self._task).locate(signal, onsets, self._progress)
+        gates = rays.view.gates
+        if trust.NO_SIGNAL in rays.estimates[0].reasons:
+            note = "No echoes stand out of the noise, so this is SBL's estimate."
+        else:
+            note = f"{DOES_NOT_FIT} This is {'' if gates is None else 'gated '}SBL's estimate."
+            # Where the walls are wrong, so may the receivers be, and SBL would not notice.
+            if gates is None or not rays.exact or until_silence(gates, onsets, signal) is not None:
+                rays = replace(
+                    rays, estimates=[trust.doubted(found, trust.MISFIT) for found in rays.estimates]
+                )
+        return _from_rays(replace(rays, estimates=[trust.noted(found, note) for found in rays.estimates]))
+
+    def _notes(self, located: Located, signal: Signal, onsets: Onsets) -> list[str]:
+        notes, count = [], len(self.scene.receivers)
         if len(located.estimates) < self.settings.sources:
-            found = trust.noted(
-                found, "The map has fewer separate peaks than the sources that were asked for."
-            )
-        return found
+            notes.append("The map has fewer separate peaks than the sources that were asked for.")
+        if located.heatmap.method == "tank" and count > FIT_RECEIVERS:
+            notes.append(f"Of the {count} receivers, the {FIT_RECEIVERS} furthest apart were used.")
+        if onsets.found and onsets.deaf.any():
+            notes.append(f"Nothing stands out of the noise on {_named(signal, onsets.deaf)}.")
+        return notes
+
+
+def _from_rays(rays: RayResult) -> Located:
+    return Located(rays.estimates, rays.heatmap, rays.view.gates, rays.view.spectra.frequencies)
+
+
+def _named(signal: Signal, flags: NDArray[np.bool_]) -> str:
+    numbers = np.array(signal.numbers)[flags].tolist()
+    if len(numbers) > _MOST_NAMED:
+        return f"{len(numbers)} receivers"
+    return f"receiver{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"

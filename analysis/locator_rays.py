@@ -7,22 +7,30 @@ import numpy as np
 
 from . import trust
 from .conditioning import Signal, Spectra, levels_of, spectra_of, whitened
-from .conditioning_gate import Onsets, gate_length, gate_weights, gates_after
+from .conditioning_gate import (
+    PULSE,
+    Onsets,
+    gate_length,
+    gate_weights,
+    gates_after,
+    noise_share,
+    until_silence,
+)
 from .estimates import Estimate, Heatmap
 from .inputs import Complexes, Floats
-from .likelihood import Fit
+from .likelihood import Likelihood
 from .locator_settings import LocateSettings
 from .methods import finish, objective_for, step_for
-from .rays import longest_lag
+from .rays import longest_lag, ray_delays
 from .scene import Scene
-from .search import Grid, Peaks, Progress, search
+from .search import Grid, Progress, search
 from .trust_rays import RayJudge
 
 _STARTS = 6
 _FINE_MAP = 40_000  # points: a smaller map is made finer than the search needs, for the eye
 _LONGEST_SEARCH = 600.0  # seconds on one core
 _MOST_POINTS = 60_000_000
-_WORTH_HEARING = 0.2  # of the sound's energy
+_NOT_FOR_ML = "The three rays leave more than noise, which ml would chase, so this is SBL's estimate."
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +41,7 @@ class View:
     gates: Floats | None
     levels: Floats
     noise: float
+    heard: bool
 
     @property
     def levelled(self) -> Complexes:
@@ -41,13 +50,29 @@ class View:
 
 @dataclass(frozen=True, eq=False)
 class RayResult:
-    """exact: whether the best estimate leaves nothing but noise. residual: the share that it leaves."""
+    """exact: whether the best estimate leaves nothing but noise."""
 
     estimates: list[Estimate]
     heatmap: Heatmap
     view: View
     exact: bool
-    residual: float
+
+
+def view_of(signal: Signal, onsets: Onsets, gates: Floats | None, scene: Scene) -> View:
+    weights = None if gates is None else gate_weights(gates, signal)
+    spectra = spectra_of(signal, weights, longest_lag(scene))
+    noise = noise_share(signal, onsets, np.ones(1) if weights is None else weights)
+    return View(spectra, gates, levels_of(spectra.values), noise, onsets.found)
+
+
+def with_rays(estimates: list[Estimate], view: View, scene: Scene) -> list[Estimate]:
+    """With the three rays' gains and the waveform that fit there, neither levelled nor whitened."""
+    likelihood = Likelihood(view.levelled, view.spectra.frequencies, scene)
+    fits = likelihood.fit(np.array([found.position for found in estimates]))
+    return [
+        replace(found, gains=fit.gains * view.levels, waveform=fit.waveform)
+        for found, fit in zip(estimates, fits, strict=True)
+    ]
 
 
 def grid_for(
@@ -70,86 +95,77 @@ class RayLocator:
     ) -> None:
         self._method, self._scene, self._settings = method, scene, settings
         self._grid = grid_for(method, scene, band, bounds, settings.step)
-        self._reference = (
-            self._grid if method in ("auto", "sbl", "ml") else grid_for("sbl", scene, band, bounds, None)
-        )
-        automatic = settings.gate == "auto"
-        self._gate: Any = gate_length(scene, bounds, band[1] - band[0]) if automatic else settings.gate
+        # SBL finds the places that the likelihood must weigh, whatever the method and the user's step.
+        step = step_for("sbl", np.linspace(*band, 64), scene, bounds)
+        self._reference = Grid(bounds, np.maximum(step, self._grid.step))
+        self._resolution = trust.resolution(scene, np.array(band))
+        self._gate: Any = settings.gate
+        if settings.gate == "auto":
+            later = np.linalg.norm(np.ptp(bounds, axis=1)) / scene.sound_speed * (settings.sources > 1)
+            self._gate = gate_length(scene, bounds, band[1] - band[0]) + later
 
     def locate(self, signal: Signal, onsets: Onsets, progress: Progress | None) -> RayResult:
-        """Gated; but where the rays explain all the sound that follows the onset, from all of it."""
-        view = self.view(signal, onsets)
-        result = self._locate(view, onsets, progress)
-        if self._settings.gate == "auto" and view.gates is not None and self._scene.walls is None:
-            longer = self._until_silence(signal, onsets, view.gates)
-            if longer is not None:
-                whole = self._locate(self._view(signal, onsets, longer), onsets, progress)
-                if whole.exact or whole.residual < result.residual:
-                    return whole
-        return result
+        if self._gate is None or not onsets.found:
+            return self._locate(view_of(signal, onsets, None, self._scene), progress)
+        gates = gates_after(onsets, self._gate, signal, self._scene)
+        if self._settings.gate != "auto":
+            return self._locate(view_of(signal, onsets, gates, self._scene), progress)
+        return self._locate(self._best_view(signal, onsets, gates), progress)
 
-    def view(self, signal: Signal, onsets: Onsets) -> View:
-        gated = self._gate is not None and onsets.found
-        return self._view(
-            signal, onsets, gates_after(onsets, self._gate, signal, self._scene) if gated else None
-        )
-
-    def described(self, estimates: list[Estimate], view: View) -> list[Estimate]:
-        """With the three rays' gains and the waveform that fit at each position."""
-        fits = self._judge(view).likelihood.fit(np.array([found.position for found in estimates]))
-        return [_with_rays(found, fit, view) for found, fit in zip(estimates, fits, strict=True)]
-
-    def _view(self, signal: Signal, onsets: Onsets, gates: Floats | None) -> View:
-        weights = None if gates is None else gate_weights(gates, signal)
-        spectra = spectra_of(signal, weights, longest_lag(self._scene))
-        squares = np.ones(signal.samples.shape) if weights is None else weights**2
-        power = (np.abs(signal.samples) ** 2 * squares).sum(axis=1) / squares.sum(axis=1)
-        noise = float(np.mean(onsets.noise / np.maximum(power, onsets.noise)))
-        return View(spectra, gates, levels_of(spectra.values), noise)
-
-    def _until_silence(self, signal: Signal, onsets: Onsets, gates: Floats) -> Floats | None:
-        """Gates that last as long as the sound does; None if the present ones hold nearly all of it."""
-        sound = (np.abs(signal.samples) ** 2 / onsets.noise[:, None] - 2).mean(axis=0)
-        after = signal.times >= gates[:, 0].min()
-        energy = np.cumsum(sound * after)
-        inside = (np.abs(signal.samples) ** 2 / onsets.noise[:, None] - 2) * gate_weights(gates, signal)
-        if inside.mean(axis=0).sum() > (1 - _WORTH_HEARING) * energy.max():
-            return None
-        end = signal.times[np.argmax(energy >= 0.999 * energy.max())]
-        return np.column_stack([gates[:, 0], np.maximum(gates[:, 1], end)])
+    def _best_view(self, signal: Signal, onsets: Onsets, gates: Floats) -> View:
+        """All the sound if the rays explain it; else gates that a first look fits to the source."""
+        scene, view = self._scene, view_of(signal, onsets, gates, self._scene)
+        longer = until_silence(gates, onsets, signal) if scene.walls is None else None
+        if self._settings.sources > 1:
+            return view if longer is None else view_of(signal, onsets, longer, self._scene)
+        position = self._candidates(view)[:1]
+        if longer is not None:
+            whole = view_of(signal, onsets, longer, self._scene)
+            judge = self._judge(whole)
+            (fit,) = judge.likelihood.fit(self._candidates(whole)[:1], self._grid.bounds)
+            if judge.exact(fit) or fit.residual < self._judge(view).likelihood.fit(position)[0].residual:
+                return whole
+        lengths = np.ptp(ray_delays(scene, position[0]), axis=1) + PULSE / signal.bandwidth
+        return view_of(signal, onsets, gates_after(onsets, lengths, signal, scene), self._scene)
 
     def _judge(self, view: View) -> RayJudge:
         spectra = view.spectra
         return RayJudge(
-            view.levelled, spectra.frequencies, self._scene, self._reference, spectra.cells, view.noise
+            view.levelled,
+            spectra.frequencies,
+            self._scene,
+            self._reference,
+            cells=spectra.cells,
+            noise=view.noise,
+            heard=view.heard,
         )
 
-    def _locate(self, view: View, onsets: Onsets, progress: Progress | None) -> RayResult:
+    def _candidates(self, view: View) -> Floats:
+        sbl = objective_for("sbl", whitened(view.levelled), view.spectra.frequencies, self._scene)
+        return search(sbl, self._reference, starts=_STARTS, whole_map=False).positions
+
+    def _locate(self, view: View, progress: Progress | None) -> RayResult:
         method, scene, settings = self._method, self._scene, self._settings
         frequencies, count = view.spectra.frequencies, settings.sources
+        by_likelihood = method in ("auto", "ml")
         # mfp3 knows the gains, so it must see the receivers' levels as they are.
         plain = view.spectra.values if method == "mfp3" else view.levelled
-        values = whitened(plain) if settings.whiten and method not in ("auto", "ml") else plain
+        values = whitened(plain) if settings.whiten else plain
         options = {} if settings.gains is None else {"gains": np.array(settings.gains)}
-        objective = objective_for(method, values, frequencies, scene, **options)
-        peaks = search(objective, self._grid, starts=_STARTS + 2 * (count - 1), progress=progress)
-        peaks = _separate(peaks, trust.resolution(scene, frequencies) / 2)
-        estimates = finish(method, values, frequencies, scene, peaks, count=count, **options)
-        others = peaks.positions
-        if self._reference is not self._grid:
-            sbl = objective_for("sbl", whitened(view.levelled), frequencies, scene)
-            others = search(sbl, self._reference, starts=_STARTS + count, whole_map=False).positions
+        mapped = "sbl" if by_likelihood else method
+        objective = objective_for(mapped, values, frequencies, scene, **options)
+        peaks = search(objective, self._grid, starts=_STARTS + 3 * (count - 1), progress=progress)
+        kept = trust.apart(peaks.positions, self._resolution / 2)
+        peaks = replace(peaks, positions=peaks.positions[kept], scores=peaks.scores[kept])
+        others = peaks.positions if mapped == "sbl" else self._candidates(view)
+
         judge = self._judge(view)
-        verdicts = judge.verdicts(estimates, others, onsets.found)
-        estimates = [_with_rays(found, fit, view) for found, fit in verdicts]
-        heatmap = Heatmap(self._grid.axes, peaks.grid_scores, "sbl" if method in ("auto", "ml") else method)
-        return RayResult(estimates, heatmap, view, judge.exact(verdicts[0][1]), verdicts[0][1].residual)
-
-
-def _separate(peaks: Peaks, distance: float) -> Peaks:
-    kept = trust.apart(peaks.positions, distance)
-    return replace(peaks, positions=peaks.positions[kept], scores=peaks.scores[kept])
-
-
-def _with_rays(found: Estimate, fit: Fit, view: View) -> Estimate:
-    return replace(found, gains=fit.gains * view.levels, waveform=fit.waveform)
+        last = ("ml", plain) if by_likelihood else (method, values)
+        verdicts = judge.verdicts(finish(*last, frequencies, scene, peaks, count=count, **options), others)
+        exact = judge.exact(verdicts[0][1])
+        estimates = [found for found, _ in verdicts]
+        if method == "auto" and not exact:
+            verdicts = judge.verdicts(finish("sbl", values, frequencies, scene, peaks, count=count), others)
+            estimates = [trust.noted(found, _NOT_FOR_ML) for found, _ in verdicts]
+        heatmap = Heatmap(self._grid.axes, peaks.grid_scores, mapped)
+        return RayResult(with_rays(estimates, view, scene), heatmap, view, exact)

@@ -2,20 +2,22 @@
 
 import threading
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from .conditioning import Signal, levelled, soft_step, spectra_at, whitened
-from .conditioning_gate import EDGE, Onsets
+from .conditioning_gate import EDGE, Onsets, noise_share
 from .inputs import Floats
 from .locator_settings import LocateSettings
 from .scene import Scene
 from .search import Progress
-from .tank import MEMORY, TankFinder, better, settled, with_best_signs
+from .tank import MEMORY, TankFinder, better, settled, weighed, with_best_signs
 from .tank_design import check_walls, comb, reach_for
 from .tank_kernel import FADE
 from .tank_model import TankModel
 from .tank_search import TankResult
+from .trust import NO_SIGNAL
 
 _MUCH_LONGER = 1.3
 _MOST_FINDERS = 2
@@ -42,12 +44,18 @@ class TankLocator:
         for finder, weights, gate in self._views(signal, onsets):
             spectra = levelled(spectra_at(signal, weights, finder.search.model.frequencies))
             spectra = whitened(spectra) if self._settings.whiten else spectra
-            tried.append((finder.find(spectra, count, progress), finder, spectra, gate))
+            tried.append((finder.find(spectra, count, progress), finder, spectra, weights, gate))
             if settled(tried[-1][0], count):
                 break
-        result, finder, spectra, gate = tried[-1] if better(tried[0][0], tried[-1][0]) else tried[0]
-        gates = None if gate is None else np.tile(gate, (len(spectra), 1))
-        return with_best_signs(result, finder, spectra, count, progress), gates
+        result, finder, spectra, weights, gate = tried[-1] if better(tried[0][0], tried[-1][0]) else tried[0]
+        if onsets.found:
+            result = with_best_signs(result, finder, spectra, count, progress)
+        estimates = weighed(result, noise_share(signal, onsets, weights))
+        if not (onsets.found or result.fit.holds):
+            estimates = [replace(found, reasons=(NO_SIGNAL,)) for found in result.estimates]
+        return replace(result, estimates=estimates), None if gate is None else np.tile(
+            gate, (len(spectra), 1)
+        )
 
     def _views(self, signal: Signal, onsets: Onsets) -> Iterator[tuple[TankFinder, Floats, Floats | None]]:
         """A finder, (N,) weights, and the span that they keep. One gate serves every receiver."""

@@ -26,14 +26,19 @@ MEMORY = 512e6
 GOOD_SHARE = 0.4
 """With this much explained, no other view of the records or guess at the signs is worth a search."""
 
+_LEAST_SHARE = 0.25  # of the sound: a few rays in a wrong tank can explain nearly this much
 _CLEARLY_BETTER = 1.25
+_SURE_GUESS = 2.0  # times the evidence that the scene's own coefficients need
 _WORTH_A_GUESS = 3.0  # seconds
 _SPARE_MEMORY = 48e6
 # Surface, bottom and walls: water in thin plastic or in glass and steel, and air in a box.
 _USUAL_REFLECTIONS = [Reflection(-1.0, b, w) for b in (0.85, -0.85) for w in (-0.85, 0.85)] + [
     Reflection(0.85, 0.85, 0.85)
 ]
-DOES_NOT_FIT = "The walls' echoes do not fit the scene; `tanklab calibrate` measures it."
+DOES_NOT_FIT = (
+    "The walls' echoes fit nowhere in the search region. Check that it holds the source, and measure the "
+    "scene with `tanklab calibrate`."
+)
 
 
 class TankObjective:
@@ -87,7 +92,7 @@ class TankFinder:
 
     @cached_property
     def _other_signs(self) -> list[TankSearch]:
-        model, own = self.search.model, self.search.model.scene.reflection.by_boundary()
+        model, own = self.search.model, self.search.model.scene.reflection
         searches = [
             TankSearch(
                 replace(model, scene=model.scene.replace(reflection=reflection)),
@@ -95,8 +100,8 @@ class TankFinder:
                 self._step,
                 _SPARE_MEMORY,
             )
-            for reflection in _USUAL_REFLECTIONS
-            if np.abs(reflection.by_boundary() - own).max() > 0.5
+            for reflection in [*_USUAL_REFLECTIONS, replace(own, walls=0.0)]
+            if np.abs(reflection.by_boundary() - own.by_boundary()).max() > 0.5
         ]
         return [search for search in searches if search.seconds < _WORTH_A_GUESS]
 
@@ -114,9 +119,19 @@ def with_best_signs(
     result: TankResult, finder: TankFinder, spectra: Complexes, count: int, progress: Progress | None
 ) -> TankResult:
     for guess in () if settled(result, count) else finder.guesses(spectra, count, progress):
-        if better(result, guess) and settled(result := guess, count):
-            break
+        if guess.fit.significance >= _SURE_GUESS and better(result, guess):
+            result = guess
+            if settled(result, count):
+                break
     return result
+
+
+def weighed(result: TankResult, noise: float) -> list[Estimate]:
+    """The estimates, doubted if together they explain too little of what is not noise (a share, 0 to 1)."""
+    weak = result.fit.share * len(result.estimates) < _LEAST_SHARE * (1 - noise)
+    if result.fit.holds and not weak:
+        return result.estimates
+    return [noted(doubted(found, MISFIT), DOES_NOT_FIT) for found in result.estimates]
 
 
 def estimate_in_tank(
@@ -141,10 +156,8 @@ def estimate_in_tank(
     finder = TankFinder(objective.model, bounds, step, memory=0)
     result = finder.find(objective.spectra, 1, progress)
     result = with_best_signs(result, finder, objective.spectra, 1, progress)
-    if result.fit.holds:
-        return result.estimates[0]
-    if method == "tank":
-        return noted(result.estimates[0], DOES_NOT_FIT)
+    if result.fit.holds or method == "tank":
+        return weighed(result, noise=0.0)[0]
     flat = whitened(levelled(unit_scaled(spectra)[0]))
     found = estimate(flat, frequencies, scene, bounds, "sbl", step=step, progress=progress, **options)
     return noted(doubted(found, MISFIT), f"{DOES_NOT_FIT} This is SBL's estimate.")

@@ -4,8 +4,8 @@ Scores become evidence, -log(1 - score), which grows without limit as the fit be
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import gammainccinv, ndtr
@@ -13,7 +13,8 @@ from scipy.special import gammainccinv, ndtr
 from . import trust
 from .estimates import Estimate
 from .inputs import Complexes, Floats
-from .search import Grid
+from .scene import Reflection
+from .search import Grid, search
 from .tank_design import wavelength
 from .tank_model import Kept, TankModel, agreement
 from .trust_scatter import jackknife
@@ -25,6 +26,7 @@ _MODELS_TRIED = 6
 _CLEAR_LEAD = 3.0  # standard deviations of chance
 _CLEAR_SHARE = 0.15  # of the peak's own height: an error in the model can swap two peaks that close
 _BLOCKS = 12
+_CLOSE_FIT = 0.7  # with this share explained, no wall is off by a tenth of a wavelength
 # How far each decoy's sides and bottom stand back, in pulse lengths; no two paths shift alike.
 _DECOYS = np.array([[1.3, 2.1, 3.4, 1.7, 2.7], [2.9, 1.2, 1.6, 3.7, 2.2], [2.0, 3.3, 2.5, 1.1, 1.5]])
 
@@ -99,12 +101,14 @@ class TankJudge:
             sigma = np.hypot(
                 self._scatter(spectra, position), trust.spread_among(position, positions[others], odds)
             )
+            if fit.share < _CLOSE_FIT:
+                sigma = np.maximum(sigma, self._pull_of_walls(spectra, position))
         return trust.judged(Estimate(position, "tank", float(scores[index])), sigma, reasons, self._grid), fit
 
     def _scatter(self, spectra: Complexes, position: Floats) -> Floats:
         """Leaving out receivers shows their own errors of position; leaving out bins shows the noise."""
 
-        def partial(points: Floats) -> tuple[Floats, list[Floats]]:
+        def left_out(points: Floats) -> tuple[Floats, list[Floats]]:
             waveforms = self._model.waveforms(spectra, points)
             pairs = agreement(waveforms)
             whole = pairs.sum(axis=(1, 2))
@@ -113,7 +117,25 @@ class TankJudge:
             by_receiver = whole - 2 * pairs.sum(axis=2).T + np.einsum("sll->ls", pairs)
             return whole, [np.array(by_bins), by_receiver][: 1 + (len(spectra) > 2)]
 
-        return jackknife(partial, position, (self._grid.step > 0) * self._wavelength / 40)
+        return jackknife(left_out, position, (self._grid.step > 0) * self._wavelength / 40)
+
+    def _pull_of_walls(self, spectra: Complexes, position: Floats) -> Floats:
+        """(3,) metres. A misplaced wall drags the peak, which springs back when that wall is left out."""
+        near = position[:, None] + self._wavelength * np.array([-1, 1])
+        grid = Grid(near.clip(self._grid.bounds[:, :1], self._grid.bounds[:, 1:]), self._wavelength / 4)
+        moves = [
+            search(partial(model.scores, spectra), grid, starts=1).positions[0] - position
+            for model in self._each_wall_deaf
+        ]
+        return np.sqrt(np.mean(np.square(moves), axis=0))
+
+    @cached_property
+    def _each_wall_deaf(self) -> list[TankModel]:
+        scene = self._model.scene
+        x, y, (surface, bottom) = scene.reflection.by_boundary()
+        kept = np.array([*x, *y, bottom]) * (1 - np.eye(5))
+        reflections = [Reflection(surface, row[4], tuple(row[:4])) for row in kept]
+        return [replace(self._model, scene=scene.replace(reflection=each)) for each in reflections]
 
     @cached_property
     def _probes(self) -> tuple[Floats, Kept | None]:

@@ -14,76 +14,106 @@ from .search import Grid
 
 _CLEAR_LEAD = 4.6  # log odds of a hundred to one
 _NEAR_NOISE = 2.0  # a residual up to this many times the noise may be nothing else
-_VALUES_PER_RECEIVER = 3
-_NEAR_NOTHING = 0.002  # of the energy: gating and band limits alone leave this much
+_NEAR_NOTHING = 0.002  # of the energy: the gate and the band's edges alone leave this much
+_VALUES_PER_RECEIVER = 3.0
+_SIGMAS_IN_A_PULSE = 1.5
+_FEWEST_GROUPS, _MOST_GROUPS = 4, 6
+_DISAGREE = 2.0  # a jackknife over so few exceeds the true scatter by less than this
 
 
 class RayJudge:
-    """spectra: (L, N), levelled. cells: how many bins are independent. noise: its share of their energy."""
+    """spectra: (L, N), levelled. cells: how many bins are independent. noise: its share of their energy.
+
+    heard: whether the records have an onset. Without one, the noise's share is not known.
+    """
 
     def __init__(
-        self, spectra: Complexes, frequencies: Floats, scene: Scene, grid: Grid, cells: float, noise: float
+        self,
+        spectra: Complexes,
+        frequencies: Floats,
+        scene: Scene,
+        grid: Grid,
+        *,
+        cells: float,
+        noise: float,
+        heard: bool,
     ) -> None:
         self.likelihood = Likelihood(spectra, frequencies, scene)
-        self._grid, self._cells, self._noise = grid, min(cells, len(frequencies)), noise
-        self._receivers, self._bins = spectra.shape
+        self._spectra, self._frequencies, self._scene = spectra, frequencies, scene
+        self._grid, self._noise, self._heard = grid, noise, heard
+        self._receivers, bins = spectra.shape
+        self._cells = min(cells, bins)
+        self._freedom = max((self._receivers - 1) * self._cells - 3 * self._receivers, 1.0)
+        self._padding = max((self._receivers - 1) * bins - 3 * self._receivers, 1) / self._freedom
         self._resolution = trust.resolution(scene, frequencies)
+
+    def unexplained(self, fit: Fit) -> float:
+        """From 0 to about 1. The waveform alone explains one receiver's worth of anything."""
+        return max(fit.residual / (1 - 1 / self._receivers), 1e-12)
 
     def exact(self, fit: Fit) -> bool:
         """Whether the three rays leave nothing but noise."""
-        return fit.residual <= (_NEAR_NOISE * self._noise + _NEAR_NOTHING) * (1 - 1 / self._receivers)
+        return self.unexplained(fit) <= _NEAR_NOISE * self._noise + _NEAR_NOTHING
 
-    def verdicts(
-        self, estimates: Sequence[Estimate], peaks: Floats, heard: bool
-    ) -> list[tuple[Estimate, Fit]]:
-        """peaks: (K, 3) other places where the source might be. heard: whether the records have an onset."""
+    def verdicts(self, estimates: Sequence[Estimate], peaks: Floats) -> list[tuple[Estimate, Fit]]:
+        """Each estimate judged, and the likelihood's best fit near it. peaks: (K, 3) other candidates."""
         positions = np.array([found.position for found in estimates])
-        fits = self.likelihood.fit(positions)
-        others = self.likelihood.fit(peaks, self._grid.bounds)
+        fits = self.likelihood.fit(np.vstack([positions, peaks]), self._grid.bounds)
+        reported = np.array([fit.position for fit in fits[: len(positions)]])
         return [
-            (self._verdict(found, fit, others, np.delete(positions, index, axis=0), heard), fit)
-            for index, (found, fit) in enumerate(zip(estimates, fits, strict=True))
+            (self._verdict(found, fit, fits, np.delete(reported, index, axis=0)), fit)
+            for index, (found, fit) in enumerate(zip(estimates, fits, strict=False))
         ]
 
-    def _verdict(
-        self, found: Estimate, fit: Fit, others: list[Fit], sources: Floats, heard: bool
-    ) -> Estimate:
-        grid, receivers = self._grid, self._receivers
-        # The waveform alone explains one receiver's worth of anything.
-        left = max(fit.residual / (1 - 1 / receivers), 1e-12)
-        cells = (receivers - 1) * self._cells
-        needed = gammainccinv(3 * receivers, trust.FALSE_ALARMS / grid.size)
-        if not heard and (1 - left) ** 2 * (receivers - 1) * cells < 2 * needed:
+    def _verdict(self, found: Estimate, fit: Fit, fits: list[Fit], sources: Floats) -> Estimate:
+        grid, left = self._grid, self.unexplained(fit)
+        if not self._heard and not self._beats_noise(left):
             return trust.judged(found, trust.anywhere(found.position, grid), [trust.NO_SIGNAL], grid)
 
         # Unexplained echoes are not white: they mislead as much as a few independent values would.
-        freedom = max(cells - 3 * receivers, 1.0)
-        echoes = 0.0 if self.exact(fit) else max(1 - self._noise / left, 0.0)
-        inflation = 1 + echoes * max(freedom / (_VALUES_PER_RECEIVER * receivers) - 1, 0.0)
-        padding = max((receivers - 1) * self._bins - 3 * receivers, 1) / freedom
-        local = self.likelihood.sigma(fit, grid.step > 0) * np.sqrt(padding * inflation)
+        echoes = max(1 - _NEAR_NOISE * self._noise / left, 0.0)
+        inflation = 1 + echoes * max(self._freedom / (_VALUES_PER_RECEIVER * self._receivers) - 1, 0.0)
+        local = self.likelihood.sigma(fit, grid.step > 0) * np.sqrt(self._padding * inflation)
+        disagreement = self._disagreement(fit) if not len(sources) else np.zeros(3)
+        local = np.where(disagreement > _DISAGREE * local, disagreement, local)
 
-        places = np.array([other.position for other in others])
-        residuals = np.array([max(other.residual, 1e-12) for other in others])
-        behind = freedom / inflation * np.log(residuals / max(fit.residual, 1e-12))
-        distances = np.linalg.norm(places - found.position, axis=1)
-        theirs = (
-            np.linalg.norm(places[:, None] - sources, axis=-1)
-            < np.minimum(distances, self._resolution)[:, None]
-        ).any(axis=1)
-        separate = (
-            ~theirs
-            & (distances > self._resolution)
-            & np.any(np.abs(places - found.position) > 3 * local, axis=1)
+        places = np.array([other.position for other in fits])
+        behind = self._freedom / inflation * np.log([self.unexplained(other) / left for other in fits])
+        offsets = np.abs(places - fit.position)
+        separate = np.any(offsets > 2 * local, axis=1) & (np.linalg.norm(offsets, axis=1) > self._resolution)
+        for source in sources:
+            separate &= np.linalg.norm(places - source, axis=1) > self._resolution
+        spread = trust.spread_among(fit.position, places[separate], np.exp(-behind[separate].clip(-30)))
+        scatter = np.hypot(local, found.position - fit.position)
+
+        reasons = []
+        flat = np.any(local > np.ptp(grid.bounds, axis=1) / 4)
+        if flat or np.any(behind[separate] < _CLEAR_LEAD):
+            reasons.append(trust.RIVAL)
+        explained = (1 - left) / max(1 - self._noise, 1e-3)
+        # A sigma that comes from echoes is itself rough, so it must be well under a pulse's length.
+        vague = not self.exact(fit) and _SIGMAS_IN_A_PULSE * np.linalg.norm(scatter) > self._resolution
+        strayed = np.linalg.norm(found.position - fit.position) > self._resolution + 10 * np.linalg.norm(
+            local
         )
-        odds = np.exp(-behind[separate].clip(-30))
-        sigma = np.hypot(local, trust.spread_among(found.position, places[separate], odds))
-
-        reasons = [trust.RIVAL] * any(behind[separate] < _CLEAR_LEAD)
-        explained = (1 - left) / max(1 - self._noise, 1e-3) if heard else 1.0
-        vague = echoes > 0 and 2 * np.linalg.norm(local) > self._resolution
-        if explained < 0.5 / (1 + len(sources)) or vague:
+        if (self._heard and explained < 0.5 / (1 + len(sources))) or (vague and not len(sources)) or strayed:
             reasons.append(trust.MISFIT)
-        elif not np.all(local < np.ptp(grid.bounds, axis=1) / 4 + (grid.step == 0)):
-            reasons = [trust.RIVAL]
-        return trust.judged(found, sigma, reasons, grid)
+        return trust.judged(found, np.hypot(scatter, spread), reasons, grid)
+
+    def _disagreement(self, fit: Fit) -> Floats:
+        """(3,): a jackknife over receivers, which shows errors of position that the gains would hide."""
+        rows, groups = np.arange(self._receivers), min(self._receivers, _MOST_GROUPS)
+        if groups < _FEWEST_GROUPS:
+            return np.zeros(3)
+        moved = []
+        for group in range(groups):
+            kept = rows % groups != group
+            fewer = self._scene.replace(receivers=self._scene.receivers[kept])
+            likelihood = Likelihood(self._spectra[kept], self._frequencies, fewer)
+            moved.append(likelihood.fit(fit.position[None], self._grid.bounds)[0].position)
+        return np.std(moved, axis=0) * np.sqrt(groups - 1)
+
+    def _beats_noise(self, left: float) -> bool:
+        """In noise alone the fit is like a random matrix's top eigenvalue, whose excess goes as a root."""
+        tail = gammainccinv(3 * self._receivers, trust.FALSE_ALARMS / self._grid.size)
+        return bool(((1 - left) * (self._receivers - 1)) ** 2 * self._cells > 2 * tail and left < 1)

@@ -61,8 +61,7 @@ def fish_calls() -> Iterator[Shot]:
     facts = json.loads((folder / "geometry.json").read_text())
     channels = [wavfile.read(folder / file)[1][: min(facts["n_samples"])] for file in facts["files"]]
     receivers = np.column_stack([np.array(facts["sensors_m"])[:, :2], facts["sensor_depths_m"]])
-    # The published positions lie up to 0.4 m below the nominal seabed, which is given to the nearest metre.
-    depth = facts["water_depth_m"] + 0.5
+    depth = facts["water_depth_m"]
     search = [[-3, 3], [-3, 3], [5, depth]]
     scene = Scene(receivers, facts["sound_speed_m_s"], depth, band=(50, 1000), search=search)
     for call in facts["reference_localizations"]:
