@@ -6,15 +6,16 @@ import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-import numpy as np
-
 from tanklab import Run, TanklabError
 from tanklab.acquisition.simulation import true_tank
+from tanklab.instruments.protocols import Trace
 from tanklab.sim import Tank
 from tanklab.sim.wiring import Shot
 from tanklab.store import Capture, layout
 
 _SAME_PLACE = 1e-4  # the firmware's smallest move is 0.075 mm
+_SOUND_TOLERANCE = 0.3  # of the RMS level
+_SCOPE_NOISE = 0.6  # RMS codes, with rounding
 
 
 class Ledger:
@@ -60,7 +61,7 @@ def audit_captures(run: Run, shots: list[Shot]) -> Iterator[str]:
             latest = max(latest, found[0].number)
             yield from (f"{kind}: capture {index} {what}" for kind, what in _compare(run, capture, found[0]))
         else:
-            yield from _compare_sound(run, capture, found[0])
+            yield from _compare_sound(run, capture, takes, found[0])
 
 
 def _compare(run: Run, capture: Capture, shot: Shot) -> Iterator[tuple[str, str]]:
@@ -81,7 +82,7 @@ def _compare(run: Run, capture: Capture, shot: Shot) -> Iterator[tuple[str, str]
         yield "misplaced", f"was taken under the condition {shot.condition!r}"
 
 
-def _compare_sound(run: Run, capture: Capture, shot: Shot) -> Iterator[str]:
+def _compare_sound(run: Run, capture: Capture, takes: list[list[Trace]], shot: Shot) -> Iterator[str]:
     """The decimated record must be what the stored waveform gives, at the right level and time."""
     assert run.bench and run.transmitted
     tank: Tank = true_tank(run.bench, shot.condition)
@@ -96,13 +97,17 @@ def _compare_sound(run: Run, capture: Capture, shot: Shot) -> Iterator[str]:
         snr_db=None,
     )
     amplifier = run.bench.amplifier
-    for channel, clipped, record, truth in zip(
-        capture.channels, capture.clipped, capture.records, expected, strict=True
-    ):
-        if amplifier and amplifier.preamplifier and channel == amplifier.channel:
-            # Its filter turns the phase, so only the level can be compared.
-            error = abs(np.log(record.std() / truth.std() / (0.92 * amplifier.preamplifier.gain)))
-        else:
-            error = float((record - truth).std() / truth.std())
-        if error > 0.3 and not clipped:
-            yield f"wrong signal: channel {channel} of capture {capture.index} is off by {error:.0%}"
+    for row, (record, truth) in enumerate(zip(capture.records, expected, strict=True)):
+        channel, gain = capture.channels[row], 1.0
+        amplified = amplifier and amplifier.preamplifier and channel == amplifier.channel
+        if amplified:
+            gain = 0.92 * amplifier.preamplifier.gain
+        # In the cylinder's shadow the sound is little above the tank's noise and the scope's own.
+        scope_noise = max(_SCOPE_NOISE * take[row].volts_per_code for take in takes)
+        scope_noise *= math.sqrt(takes[0][row].dt * capture.sample_rate)
+        noise = math.hypot(gain * run.bench.simulation.noise, scope_noise)
+        level = gain * truth.std()
+        # The amplifier's filter turns the phase, so only its level can be compared.
+        error = abs(record.std() - level) if amplified else (record - truth).std()
+        if error > math.hypot(_SOUND_TOLERANCE * level, 1.2 * noise) and not capture.clipped[row]:
+            yield f"wrong signal: channel {channel} of capture {capture.index} is off by {error / level:.0%}"
