@@ -19,6 +19,9 @@ _KAISER_BETA = 9.2
 _SMALLEST_SECOND_STAGE = 10  # four boxcars then hold what folds in the first stage 110 dB down
 _SAMPLES_PER_PRODUCT = 60_000  # stays in cache, and too small for BLAS to wake its threads
 _TABLE_STEPS = 4096
+# Beyond these factors the filters grow too long, and it is cheaper to get near and interpolate.
+_LARGEST_IN_ONE_STAGE = 250
+_LARGEST_IN_TWO_STAGES = 20_000
 
 
 def decimate(samples: ArrayLike, factor: int) -> NDArray[Any]:
@@ -28,15 +31,22 @@ def decimate(samples: ArrayLike, factor: int) -> NDArray[Any]:
     ends, so an offset leaves no transient. Single precision stays single; all else becomes double.
     """
     values = _checked_samples(samples)
-    if not isinstance(factor, int | float | np.integer | np.floating) or factor < 1 or factor % 1 != 0:
+    if (
+        not isinstance(factor, int | float | np.integer | np.floating)
+        or not 1 <= factor < np.inf
+        or factor % 1
+    ):
         raise AnalysisError(
             f"factor must be a whole number from 1 up; got {factor!r}. Use resample for other ratios."
         )
-    rows = values.reshape(-1, values.shape[-1])
-    result = np.empty((len(rows), -(-rows.shape[1] // int(factor))), _result_type(values))
+    whole, rows = int(factor), values.reshape(-1, values.shape[-1])
+    count = -(-rows.shape[1] // whole)
+    if whole > _LARGEST_IN_TWO_STAGES or _second_stage(whole) > _LARGEST_IN_ONE_STAGE:
+        return _by_any_ratio(values, whole, count)
+    result = np.empty((len(rows), count), _result_type(values))
     with np.errstate(invalid="ignore", over="ignore"):
         for index, row in enumerate(rows):
-            for stage in _stages(int(factor)):
+            for stage in _stages(whole):
                 row = _filter_and_skip(row, stage)
             result[index] = row
     return _checked_finite(result).reshape(*values.shape[:-1], -1)
@@ -51,11 +61,18 @@ def resample(samples: ArrayLike, rate: float, new_rate: float) -> NDArray[Any]:
     # Rates read from files are rounded. A whole factor will do if it drifts by under 1/1000 sample.
     if ratio > 0.5 and abs(round(ratio) / ratio - 1) * values.shape[-1] / ratio < 1e-3:
         return decimate(values, round(ratio))
-    count = ceil(values.shape[-1] / ratio - 1e-9)
-    whole = max(1, int(ratio / 2))
-    if whole > 100:
-        whole -= whole % _SMALLEST_SECOND_STAGE
-    return _interpolate(decimate(values, whole), ratio / whole, count)
+    return _by_any_ratio(values, ratio, max(1, ceil(values.shape[-1] / ratio - 1e-9)))
+
+
+def _by_any_ratio(values: NDArray[Any], ratio: float, count: int) -> NDArray[Any]:
+    """Decimate by convenient factors to between two and four times the new rate, then interpolate."""
+    while True:
+        whole = int(np.clip(ratio / 2, 1, 2000))
+        if whole > 100:
+            whole -= whole % _SMALLEST_SECOND_STAGE
+        values, ratio = decimate(values, whole), ratio / whole
+        if ratio < 4:
+            return _interpolate(values, ratio, count)
 
 
 def _checked_samples(samples: ArrayLike) -> NDArray[Any]:
@@ -87,13 +104,18 @@ def _low_pass(times: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.sinc(times) * np.i0(_KAISER_BETA * np.sqrt(inside)) / np.i0(_KAISER_BETA) * (inside > 0)
 
 
+def _second_stage(factor: int) -> int:
+    """The share of a factor that the sharp filter takes: a divisor near 20, or else all of it."""
+    choices = range(_SMALLEST_SECOND_STAGE, min(factor // 8, _LARGEST_IN_ONE_STAGE) + 1)
+    return min((n for n in choices if factor % n == 0), key=lambda n: abs(n - 20), default=factor)
+
+
 @lru_cache(maxsize=16)
 def _stages(factor: int) -> tuple[NDArray[np.float64], ...]:
     """The filters to apply in turn, each folded by ``_in_blocks``."""
     if factor == 1:
         return ()
-    choices = range(_SMALLEST_SECOND_STAGE, min(factor // 8, 1000) + 1)
-    second = min((n for n in choices if factor % n == 0), key=lambda n: abs(n - 20), default=factor)
+    second = _second_stage(factor)
     sharp = _low_pass(np.arange(1 - _HALF_WIDTH * second, _HALF_WIDTH * second) / second)
     first = factor // second
     if first == 1:
@@ -118,17 +140,19 @@ def _filter_and_skip(row: NDArray[Any], blocks: NDArray[np.float64]) -> NDArray[
     width, factor = blocks.shape
     count = -(-len(row) // factor)
     dtype = np.result_type(row.dtype, np.float32)
-    taps = np.ascontiguousarray(blocks.T, dtype)
-    products = np.empty((count + width - 1, width), dtype)
-    stride = max(16, _SAMPLES_PER_PRODUCT * 4 // (width * factor))
-    lead, whole = width // 2, len(row) // factor
-    edges = [0, *range(lead, lead + whole, stride), lead + whole, len(products)]
+    taps, result = blocks.astype(dtype), np.empty(count, dtype)
+    stride = max(width, _SAMPLES_PER_PRODUCT * 4 // (width * factor) - width)
+    # The ends are pieces of their own, since only they need a mirrored copy.
+    lead = width // 2
+    edges = sorted({0, *range(lead, count - lead, stride), max(count - lead, 0), count})
     for start, stop in pairwise(edges):
-        piece = _mirrored(row, (start - lead) * factor, (stop - lead) * factor)
-        np.matmul(piece.astype(dtype, copy=False).reshape(-1, factor), taps, out=products[start:stop])
-    result = products[:count, 0].copy()
-    for block in range(1, width):
-        result += products[block : block + count, block]
+        piece = _mirrored(row, (start - lead) * factor, (stop + lead - 1) * factor)
+        piece = piece.astype(dtype, copy=False).reshape(-1, factor)
+        # A matrix product first repacks the samples, which does not pay for the boxcars' few blocks.
+        products = piece @ taps[..., None] if width <= 4 else taps @ piece.T
+        down, across = products.strides[:2]
+        diagonals = np.ndarray((width, stop - start), dtype, products, 0, (down + across, across))
+        diagonals.sum(axis=0, out=result[start:stop])
     return result
 
 
@@ -141,15 +165,20 @@ def _mirrored(values: NDArray[Any], start: int, stop: int) -> NDArray[Any]:
     return values[..., np.minimum(indices, 2 * length - 1 - indices)]
 
 
-def _interpolate(values: NDArray[Any], spacing: float, count: int) -> NDArray[Any]:
-    """``count`` band-limited samples, ``spacing`` old samples apart."""
-    stretch = max(spacing, 1.0)
+@lru_cache(maxsize=4)
+def _interpolation_table(stretch: float) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    """The offsets of the old samples that count, and their weights for each fraction of a sample."""
     reach = ceil(_HALF_WIDTH * stretch)
     offsets = np.arange(1 - reach, reach + 1)
     knots = np.arange(_HALF_WIDTH * _TABLE_STEPS + 1) / _TABLE_STEPS
     shape = _low_pass(knots)
     table = np.interp(np.abs(offsets - knots[: _TABLE_STEPS + 1, None]) / stretch, knots, shape)
-    table /= table.sum(axis=1, keepdims=True)
+    return offsets, table / table.sum(axis=1, keepdims=True)
+
+
+def _interpolate(values: NDArray[Any], spacing: float, count: int) -> NDArray[Any]:
+    """``count`` band-limited samples, ``spacing`` old samples apart."""
+    offsets, table = _interpolation_table(max(float(spacing), 1.0))
     result = np.empty((*values.shape[:-1], count), values.dtype)
     for start in range(0, count, 2048):
         times = np.arange(start, min(start + 2048, count)) * spacing
