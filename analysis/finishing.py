@@ -61,8 +61,10 @@ def _by_likelihood(method: str, likelihood: Likelihood, peaks: Peaks, count: int
             for fit, score in zip(likelihood.fit(peaks.positions[:count]), peaks.scores, strict=False)
         ]
     distinct = [fits[i] for i in separate(np.array([fit.position for fit in fits]), peaks.grid.step / 2)]
+    grid = peaks.grid
     return [
-        _estimate("ml", likelihood.explained(fit), fit, likelihood, peaks.grid) for fit in distinct[:count]
+        _estimate("ml", likelihood.explained(fit), likelihood.flattened(fit, grid.bounds), likelihood, grid)
+        for fit in distinct[:count]
     ]
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import fdtri
 
 from .definitions import sbl_blocks
 from .information import information_matrix, position_covariance, position_derivatives
@@ -14,6 +15,8 @@ _ALTERNATIONS = 3
 _MOST_STEPS = 60
 _WHITENING_FLOOR = 0.1  # of the mean energy in a bin
 _VALUES_PER_PIECE = 200_000
+_FLAT_SPECTRA_ACCEPTED = 0.999
+_LEAST_SNR_FOR_FLAT = 2.0  # with less, too many spectra pass for flat
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +24,7 @@ class Fit:
     """The model fitted at one position: ``spectra`` is about ``waveform * channel_responses(gains)``.
 
     residual: the share of the spectra's energy that is left. snr: the fitted signal's power over the
-    residual's, for one bin of one receiver.
+    residual's, for one bin of one receiver. flat: the waveform was held to one magnitude in all bins.
     """
 
     position: Floats
@@ -29,6 +32,7 @@ class Fit:
     waveform: Complexes
     residual: float
     snr: float
+    flat: bool = False
 
 
 class Likelihood:
@@ -54,18 +58,39 @@ class Likelihood:
     def fit(self, starts: Floats, bounds: Floats | None = None) -> list[Fit]:
         """A fit from each of (K, 3) starts, by Levenberg-Marquardt. Without ``bounds`` they do not move."""
         positions = np.array(starts, float)
-        low, high = (
-            (positions.copy(),) * 2 if bounds is None else np.tile(bounds.T[:, None], (1, len(starts), 1))
-        )
         rays = self._rays(positions)
-        gains = self._first_gains(positions, rays)
-        waveforms, errors, costs = self._match(rays, gains)
+        return self._descend(positions, rays, self._first_gains(positions, rays), bounds, flat=False)
+
+    def flattened(self, fit: Fit, bounds: Floats) -> Fit:
+        """The fit again with a flat spectrum if an F-test allows one, else ``fit`` itself.
+
+        The paper's bound is for known magnitudes, so only a fit that spends no data on them can meet it.
+        """
+        if fit.snr < _LEAST_SNR_FOR_FLAT:
+            return fit
+        magnitudes, rest = len(self._frequencies) - 1, 2 * self._freedom()
+        allowed = fit.residual * fdtri(magnitudes, rest, _FLAT_SPECTRA_ACCEPTED) * magnitudes / rest
+        positions = fit.position[None].copy()
+        carrier_phases = np.exp(-2j * np.pi * self._carrier * ray_delays(self._scene, positions))
+        rays, gains = self._rays(positions), fit.gains / self._norm * carrier_phases
+        if self._match(rays, gains, flat=True)[2][0] > fit.residual + 10 * allowed:
+            return fit
+        (flat,) = self._descend(positions, rays, gains, bounds, flat=True)
+        return flat if flat.residual <= fit.residual + allowed else fit
+
+    def _descend(
+        self, positions: Floats, rays: Complexes, gains: Complexes, bounds: Floats | None, *, flat: bool
+    ) -> list[Fit]:
+        low, high = (
+            (positions.copy(),) * 2 if bounds is None else np.tile(bounds.T[:, None], (1, len(positions), 1))
+        )
+        waveforms, errors, costs = self._match(rays, gains, flat=flat)
         damping = np.full(len(positions), 1e-3)
         active = np.arange(len(positions))
         for _ in range(_MOST_STEPS):
             here = positions[active]
             matrix, slope = self._normal_equations(
-                here, rays[active], gains[active], waveforms[active], errors[active]
+                here, rays[active], gains[active], waveforms[active], errors[active], flat
             )
             held = ((here <= low[active]) & (slope[:, :3] <= 0)) | (
                 (here >= high[active]) & (slope[:, :3] >= 0)
@@ -75,7 +100,7 @@ class Likelihood:
             real, imaginary = step[:, 3:].reshape(len(active), 2, -1, 3).swapaxes(0, 1)
             new_gains = gains[active] + real + 1j * imaginary
             new_rays = rays[active] if bounds is None else self._rays(moved)
-            trial = (moved, new_rays, new_gains, *self._match(new_rays, new_gains))
+            trial = (moved, new_rays, new_gains, *self._match(new_rays, new_gains, flat=flat))
             # A step of a hundredth of a standard deviation is not worth another round.
             worth = 1e-4 * costs[active] / self._spectra.size + 1e-18
             promising = (step * slope).sum(axis=1) > worth
@@ -86,7 +111,9 @@ class Likelihood:
             active = active[promising]
             if not len(active):
                 break
-        return [self._as_fit(*values) for values in zip(positions, gains, waveforms, costs, strict=True)]
+        return [
+            self._as_fit(flat, *values) for values in zip(positions, gains, waveforms, costs, strict=True)
+        ]
 
     def explained(self, fit: Fit) -> float:
         return (1 - fit.residual) * self._norm * self._norm
@@ -101,7 +128,7 @@ class Likelihood:
         frequencies, gains = self._frequencies + self._carrier, fit.gains / self._norm
         rays = steering(ray_delays(self._scene, fit.position), frequencies) * fit.waveform
         gradients = delay_gradients(self._scene, fit.position)
-        unit, _ = position_covariance(rays, gains, gradients, frequencies, free, flat=False)
+        unit, _ = position_covariance(rays, gains, gradients, frequencies, free, flat=fit.flat)
         if not np.isfinite(unit).all():
             return np.where(free, np.inf, 0.0)
         errors = self._spectra - (gains[:, None] @ rays)[:, 0]
@@ -110,21 +137,26 @@ class Likelihood:
         )
         # The fitted waveform holds one receiver's worth of noise, which carries no information.
         inflation = (1 + 1 / (len(self._spectra) * max(fit.snr, 1e-3))) ** 2
-        variance = np.diag(unit) * max(fit.residual, 1e-30) / self._freedom() * inflation
+        variance = np.diag(unit) * max(fit.residual, 1e-30) / self._freedom(fit.flat) * inflation
         return np.sqrt(variance + (unit @ slope.real.sum(axis=(0, 2))) ** 2)
 
-    def _freedom(self) -> int:
+    def _freedom(self, flat: bool = False) -> float:
+        """How many complex values' worth of noise a fit leaves."""
         receivers, bins = self._spectra.shape
-        return max(1, (receivers - 1) * bins - 3 * receivers)
+        return max(1, (receivers - (0.5 if flat else 1)) * bins - 3 * receivers)
 
     def _rays(self, positions: Floats) -> Complexes:
         return steering(ray_delays(self._scene, positions), self._frequencies)
 
-    def _match(self, rays: Complexes, gains: Complexes) -> tuple[Complexes, Complexes, Floats]:
+    def _match(
+        self, rays: Complexes, gains: Complexes, *, flat: bool = False
+    ) -> tuple[Complexes, Complexes, Floats]:
         """The best (K, N) waveforms for these gains, the (K, L, N) errors left, and their (K,) energy."""
         responses = (gains[..., None, :] @ rays)[..., 0, :]
         energy = np.maximum((responses.real**2 + responses.imag**2).sum(axis=1), 1e-200)
         waveforms = (responses.conj() * self._spectra).sum(axis=1) / energy
+        if flat:
+            waveforms = np.exp(1j * np.angle(waveforms)) / np.sqrt(waveforms.shape[1])
         errors = self._spectra - responses * waveforms[:, None]
         return waveforms, errors, (errors.real**2 + errors.imag**2).sum(axis=(1, 2))
 
@@ -143,22 +175,32 @@ class Likelihood:
         return gains
 
     def _normal_equations(
-        self, positions: Floats, rays: Complexes, gains: Complexes, waveforms: Complexes, errors: Complexes
+        self,
+        positions: Floats,
+        rays: Complexes,
+        gains: Complexes,
+        waveforms: Complexes,
+        errors: Complexes,
+        flat: bool,
     ) -> tuple[Floats, Floats]:
         by_gain = rays * waveforms[:, None, None]
         gradients = delay_gradients(self._scene, positions)
         by_position = position_derivatives(by_gain, gains, gradients, self._frequencies)
-        matrix = information_matrix(self._spectra - errors, by_position, by_gain, flat=False)
+        matrix = information_matrix(self._spectra - errors, by_position, by_gain, flat=flat)
         conjugates = errors.conj()[..., None]
         along_gains = (by_gain @ conjugates).reshape(len(positions), -1)
         along_position = (by_position @ conjugates)[..., 0].sum(axis=1)
         return matrix, 2 * np.hstack([along_position.real, along_gains.real, -along_gains.imag])
 
-    def _as_fit(self, position: Floats, gains: Complexes, waveform: Complexes, residual: float) -> Fit:
+    def _as_fit(
+        self, flat: bool, position: Floats, gains: Complexes, waveform: Complexes, residual: float
+    ) -> Fit:
         gains = gains * np.exp(2j * np.pi * self._carrier * ray_delays(self._scene, position))
         factor = np.linalg.norm(waveform) * np.exp(-1j * np.angle(gains.flat[np.abs(gains).argmax()]))
-        noise = max(residual, 1e-30) / self._freedom() * self._spectra.size
-        return Fit(position, gains * factor * self._norm, waveform / factor, float(residual), 1 / noise - 1)
+        noise = max(residual, 1e-30) / self._freedom(flat) * self._spectra.size
+        return Fit(
+            position, gains * factor * self._norm, waveform / factor, float(residual), 1 / noise - 1, flat
+        )
 
 
 def softly_whitened(spectra: Complexes) -> Complexes:
