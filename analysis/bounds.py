@@ -98,7 +98,7 @@ def bound_map(
         gains /= np.linalg.norm(gains, axis=-1, keepdims=True)
         rays = steering(ray_delays(scene, piece), bins) * spectrum
         covariance, _ = position_covariance(
-            rays, gains + 0j, delay_gradients(scene, piece), bins, free, flat=True
+            rays, gains.astype(complex), delay_gradients(scene, piece), bins, free, flat=True
         )
         misses[start : start + size] = np.sqrt(np.trace(covariance, axis1=1, axis2=2)) / amplitude
         if progress is not None:

@@ -53,7 +53,7 @@ def sbl_scores(
         blocks = sbl_blocks(spectra, frequencies, scene, piece, floor)
         if blocks.shape[1] > blocks.shape[2]:
             blocks = blocks.swapaxes(1, 2)
-        return np.linalg.eigvalsh(blocks.conj() @ blocks.swapaxes(1, 2))[:, -1]
+        return np.linalg.eigvalsh(blocks.conj() @ blocks.swapaxes(1, 2))[:, -1].astype(float)
 
     return _in_pieces(score, points, spectra.size)
 

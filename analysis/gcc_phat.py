@@ -35,7 +35,7 @@ class GccPhatObjective:
     def __call__(self, points: Floats) -> Floats:
         if self._tables is None:
             return gcc_phat_scores(self._spectra, self._frequencies, self._scene, points, self._coherent)
-        return score_in_threads(self._work, points, 3e-9 * len(self._pairs)) / len(self._pairs)
+        return score_in_threads(self._work, points, 3e-9 * len(self._pairs))
 
     def _work(self, coordinates: Floats, scores: Floats) -> None:
         tables, images = self._tables, mirrored_receivers(self._scene)
@@ -45,6 +45,7 @@ class GccPhatObjective:
         _kernel(
             coordinates, scores, images, tables.coefficients, tables.bits, per_metre, self._coherent, ticks
         )
+        scores /= len(self._pairs)
 
 
 @kernel

@@ -24,7 +24,7 @@ def checked_array(
         array = array.astype(dtype, copy=False)
     except AnalysisError:
         raise
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise AnalysisError(f"{name} must be numbers of shape {wanted}.") from None
     if array.ndim != len(shape) or any(
         isinstance(n, int) and n != m for n, m in zip(shape, array.shape, strict=True)
@@ -78,6 +78,8 @@ def check_not_silent(spectra: Complexes) -> None:
 
 
 def checked_points(points: ArrayLike) -> Floats:
+    if isinstance(points, list | tuple) and not points:
+        return np.empty((0, 3))
     return checked_array("points", points, ("P", 3), meaning="x, y and depth in metres")
 
 

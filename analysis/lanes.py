@@ -3,8 +3,6 @@
 Kernels written with these read like code for one point, and work on ``WIDTH`` points at once. Vectors are
 real or complex in single precision, or real in double precision for geometry. They mix with scalars under
 + - * and /. LLVM maps them onto whatever vector instructions the processor has.
-
-numba's cache watches only a kernel's own file: after changing a helper, delete ``__pycache__``.
 """
 
 import operator
@@ -14,10 +12,14 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
+
+from .compiling import helper as helper
+from .compiling import intrinsic
+from .compiling import kernel as kernel
 
 WIDTH = 16  # two AVX2 registers: independent chains hide the latency of each step
 
@@ -26,10 +28,6 @@ _FUSE = ("contract", "nsz")
 
 Parts = list[Any]
 """While code is generated: a vector's real part and, if it is complex, its imaginary part."""
-
-kernel = njit(cache=True, nogil=True, error_model="numpy")
-# Without wrappers for Python, a helper compiles in half the time.
-helper = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 class LanesType(types.Type):

@@ -20,6 +20,7 @@ from .search import Grid, Progress, grid_step, search
 __all__ = ["METHODS", "estimate", "finish", "objective_for", "score_map", "step_for"]
 
 METHODS = ("auto", "sbl", "mfp3", "gcc-phat", "ml", "tank", "ranging")
+_PIECE = 1 << 20
 
 # Imported on demand: nobody should wait for a kernel that they do not use.
 _OBJECTIVES = {
@@ -48,13 +49,19 @@ def score_map(
     which is slow. For the options, see ``estimate``.
     """
     x, f = checked_spectra(spectra, frequencies, scene)
-    places = checked_points(points)
     if method == "auto":
         method = "sbl" if scene.walls is None else "tank"
     if method == "ml":
         _check_options(method, options, Likelihood)
-        return Likelihood(x, f, scene)(places)
-    return objective_for(method, x, f, scene, **options)(places)
+    objective = Likelihood(x, f, scene) if method == "ml" else objective_for(method, x, f, scene, **options)
+    if not (isinstance(points, np.ndarray) and points.shape[1:] == (3,) and points.dtype == np.float32):
+        return objective(checked_points(points))
+    # Converted all at once, single-precision points would triple in size.
+    checked_array("points", points, ("P", 3), np.float32)
+    scores = np.empty(len(points))
+    for start in range(0, len(points), _PIECE):
+        scores[start : start + _PIECE] = objective(points[start : start + _PIECE].astype(float))
+    return scores
 
 
 def estimate(

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .errors import AnalysisError
 from .inputs import Complexes, Floats, checked_array, unit_scaled
 from .lanes import (
     WIDTH,
@@ -56,6 +57,8 @@ class Mfp3Objective:
         if gains is None:
             gains = np.tile([1.0, scene.reflection.surface, scene.reflection.bottom], (len(spectra), 1))
         given = checked_array("gains", gains, (len(spectra), 3), complex, "direct, surface and bottom ray")
+        if not given.any():
+            raise AnalysisError("gains are all zero; give at least one ray a gain, or leave them out.")
         self._gains = np.ascontiguousarray(unit_scaled(given)[0], np.complex64)
         self._images = np.ascontiguousarray(mirrored_receivers(scene))
         bins = frequencies[order] + checked_array("carrier", carrier, ())
@@ -65,7 +68,9 @@ class Mfp3Objective:
     def __call__(self, points: Floats) -> Floats:
         scores = score_in_threads(self._work, points, 7e-10 * self._spectra.size)
         with np.errstate(over="ignore"):
-            return scores * self._scale * self._scale
+            scores *= self._scale
+            scores *= self._scale
+        return scores
 
     def _work(self, coordinates: Floats, scores: Floats) -> None:
         room = storage(_LONGEST_RUN), storage(_LONGEST_RUN, parts=1)

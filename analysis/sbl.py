@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .correlation_tables import correlation_tables
+from .correlation_tables import FINE_OVERSAMPLING, correlation_tables
 from .definitions import COINCIDENT, sbl_scores
 from .errors import AnalysisError
-from .inputs import Complexes, Floats, unit_scaled
+from .inputs import Complexes, Floats, checked_array, unit_scaled
 from .rays import longest_lag, mirrored_receivers
 from .sbl_kernel import INEXACT, Limits, Room, sbl_kernel
 from .scene import Scene
@@ -26,7 +26,8 @@ class SblObjective:
     def __init__(
         self, spectra: Complexes, frequencies: Floats, scene: Scene, *, floor: float = COINCIDENT
     ) -> None:
-        if not isinstance(floor, float | int) or not COINCIDENT <= floor <= 1:
+        floor = float(checked_array("floor", floor, ()))
+        if not COINCIDENT <= floor <= 1:
             raise AnalysisError(f"floor must be a number from {COINCIDENT:g} to 1; got {floor!r}.")
         self._frequencies, self._scene, self._floor = frequencies, scene, floor
         self._spectra, self._scale = unit_scaled(spectra)
@@ -37,14 +38,16 @@ class SblObjective:
         if self._tables is None:
             return
         self._images = mirrored_receivers(scene)
-        pivots = [floor * 1e-4, floor * 10, _CLOSE_PIVOT] if floor < _CLOSE_PIVOT else [0.0, 0.0, 0.0]
+        # A coarser table needs close rays further apart.
+        close_pivot = _CLOSE_PIVOT * np.clip(FINE_OVERSAMPLING / self._tables.oversampling, 1, 2) ** 2
+        pivots = [floor * 1e-4, floor * 10, close_pivot] if floor < _CLOSE_PIVOT else [0.0, 0.0, 0.0]
         coincident, fading, close = np.sqrt(pivots) * scene.sound_speed / (2 * np.pi * np.std(frequencies))
         self._limits = Limits(
             periods_per_metre=1 / (self._tables.period * scene.sound_speed),
             coincident_gap=coincident,
             fading_gap=fading,
             close_gap=close,
-            least_pivot=max(float(floor), 1e-6),
+            least_pivot=max(floor, 1e-6),
             most_magnification=_MOST_MAGNIFICATION * min(1.0, self._tables.oversampling / 16) ** 4,
         )
 

@@ -37,7 +37,7 @@ class Grid:
         counts = _counts(extent, wanted)
         if prod(counts) > max_points:
             raise AnalysisError(_too_large(extent, wanted, max_points))
-        x, y, z = (np.linspace(*limits, int(n)) for limits, n in zip(self.bounds, counts, strict=True))
+        x, y, z = (np.linspace(low, high, int(n)) for (low, high), n in zip(self.bounds, counts, strict=True))
         self.axes = (x, y, z)
         self.shape = (len(x), len(y), len(z))
         self.size = prod(self.shape)
