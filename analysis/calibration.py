@@ -19,6 +19,7 @@ from .search import Progress
 
 _WRONG = 0.45  # misfit
 _FEW_STOPS = 8  # with fewer, a wrong scene can imitate the records, so a rough fit proves nothing
+_UNEVEN = 0.2  # of a record's level: more than interference explains, even under a wrong scene
 _AUDIBLE = 1.3  # times the noise's energy
 
 
@@ -50,15 +51,17 @@ def fit_scene(
     if not layout.rows:
         return Calibration(problems=(_NO_SOUND,))
     free = _adjustable(layout)
-    search = Search(echoes, layout, free, scene.delay)
-    values, *rivals = search.run(report)
+    search, problem, values, rivals = _searched(echoes, layout, free, scene.delay, report)
+    if (scales := _levels(problem, values)) is not None:
+        notes.append("The records' levels vary, as those of normalized files do, so each was fitted.")
+        echoes.spectra *= scales[:, None]  # and search again, as the wrong levels may have misled it
+        search, problem, values, rivals = _searched(echoes, layout, free, scene.delay, report)
+        if (scales := _levels(problem, values)) is not None:
+            echoes.spectra *= scales[:, None]
+            problem = search.whole(values)
+            values, _ = problem.solve(values, free, settled=0.01)
 
     report("Refining", 0, 3)
-    problem = search.whole(values)
-    values, _ = problem.solve(values, free, settled=0.01)
-    if _level_records(problem, values):
-        values, _ = problem.solve(values, free, settled=0.01)
-        notes.append("The records' levels differ, as those of normalized files do, so each was fitted.")
     if strays := _leave_out_strays(problem, values):
         values, _ = problem.solve(values, free, settled=0.01)
         notes.append(f"{strays} record(s) fit far worse than the rest and were left out.")
@@ -152,22 +155,29 @@ def _adjustable(layout: Layout) -> Mask:
     return free
 
 
-def _level_records(problem: Problem, values: Floats) -> bool:
-    """Scale each record to its model, if that removes much of the misfit. Returns whether it did."""
-    view, scales = problem.view, np.ones(len(problem.layout.stops))
+def _searched(
+    echoes: Echoes, layout: Layout, free: Mask, delay: float, report: Progress
+) -> tuple[Search, Problem, Floats, list[Floats]]:
+    """The search, the problem of all the echoes, its solution, and the search's equally good fits."""
+    search = Search(echoes, layout, free, delay)
+    values, *rivals = search.run(report)
+    problem = search.whole(values)
+    return search, problem, problem.solve(values, free, settled=0.01)[0], rivals
+
+
+def _levels(problem: Problem, values: Floats) -> Floats | None:
+    """(K,) factors that scale each record to its model; None if the levels are no part of the misfit."""
+    scales = np.ones(len(problem.layout.stops))
     before, after = [], []
     for transducer, match in problem.matches(values).items():
         model = match.signals - match.residual
-        sizes = np.linalg.norm(match.signals, axis=1)
-        own = np.linalg.norm(model, axis=1) / np.where(sizes > 0, sizes, np.inf)
-        scales[problem.layout.rows[transducer]] = own
+        heard, expected = (np.linalg.norm(part, axis=1) + 1e-150 for part in (match.signals, model))
+        own = expected / heard
+        scales[problem.layout.rows[transducer]] = (own / np.median(own)).clip(1 / 30, 30)
         before.append(match.unexplained)
-        after.append(np.sum(np.abs(own[:, None] * match.signals - model) ** 2) / np.sum(np.abs(model) ** 2))
-    if not np.mean(after) < 0.7 * np.mean(before):
-        return False
-    view.signals[:] *= scales[:, None]
-    view.noise[:] *= scales**2
-    return True
+        after.append(np.sum(np.abs(own[:, None] * match.signals - model) ** 2) / np.sum(expected**2))
+    uneven = np.median(np.abs(np.log(scales))) > _UNEVEN
+    return scales if uneven or np.mean(after) < 0.7 * np.mean(before) else None
 
 
 def _leave_out_strays(problem: Problem, values: Floats) -> int:

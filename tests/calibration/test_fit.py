@@ -1,0 +1,144 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tanklab.analysis import AnalysisError
+from tanklab.analysis.calibration import fit_scene
+from tanklab.analysis.calibration_model import COEFFICIENTS, DEPTH_ZERO, SPEED, Paths, starting_values
+from tanklab.config.waveforms import Chirp
+from tanklab.sim import Tank
+from tests.calibration.tanks import PLACED, SCENE, STOPS, TANK, errors, fit, records
+
+
+@pytest.fixture(scope="module")
+def clean():
+    return fit(records())
+
+
+def test_every_parameter_is_recovered(clean):
+    assert clean.ok and not clean.rough and not clean.undetermined and not clean.notes
+    assert errors(clean)[0].max() < 30e-6
+    assert clean.scene.sound_speed == pytest.approx(1495, abs=0.2)
+    assert clean.scene.receivers == pytest.approx(PLACED, abs=30e-6)
+    assert clean.scene.water() == pytest.approx(TANK.limits, abs=30e-6)
+    assert clean.scene.reflection.by_boundary() == pytest.approx(TANK.coefficients, abs=0.01)
+    assert clean.residual < 0.01 and clean.timing < 50e-9
+
+
+def test_sigma_follows_the_noise_and_is_neither_too_small_nor_too_large(clean):
+    noisy = [fit(records(snr_db=5, seed=seed)) for seed in (1, 2)]
+    sigmas = np.concatenate([errors(result)[1] for result in noisy])
+    assert 0.3 < np.sqrt(np.mean(sigmas**2)) < 1.5 and sigmas.max() < 4
+    assert 5 < noisy[0]["sound_speed"].sigma / clean["sound_speed"].sigma < 20
+    assert noisy[0].residual > 0.05 and not noisy[0].rough
+
+
+def test_sigma_covers_walls_that_turn_the_phase():
+    result = fit(records(TANK.replace(angle_dependence=0.3, frequency_dependence=0.3)))
+    metres, sigmas = errors(result)
+    assert metres.max() > 100e-6 and sigmas.max() < 4
+
+
+def test_the_delay_follows_the_trigger(clean):
+    late = fit(records(delay=30e-6, duration=360e-6))
+    assert late.scene.delay - clean.scene.delay == pytest.approx(30e-6, abs=0.1e-6)
+    assert clean.scene.delay == pytest.approx(TANK.group_delay, abs=0.6e-6)
+
+
+def test_a_short_record_gives_the_same_delay(clean):
+    assert fit(records(duration=250e-6)).scene.delay == pytest.approx(clean.scene.delay, abs=0.2e-6)
+
+
+def test_a_chirp_ringing_an_inverted_receiver_and_wrongly_guessed_signs_are_borne():
+    tank, sent = TANK.replace(walls=0.8, ringing=15e-6), (*Chirp().render(), 0.0)
+    result = fit(records(tank, sent=sent, gains=[1, -0.2], duration=400e-6), sent=sent)
+    assert errors(result)[0].max() < 50e-6
+    assert result.scene.reflection.walls == pytest.approx([0.8] * 4, abs=0.02)
+
+
+def test_a_wall_without_an_echo_is_not_determined():
+    result = fit(records(TANK.replace(walls=(-0.9, 0.0, -0.8, -0.7))))
+    assert result.undetermined == ["walls.x.high"]
+    assert result.scene.walls[0, 1] == 0.25 and result["walls.x.high"].sigma is None
+    assert "Not determined, so kept: walls.x.high" in result.summary()
+    assert abs(result["reflection.x.high"].value) < 0.02
+
+
+def test_open_water_has_no_walls_to_fit():
+    sea = TANK.replace(walls=0.0)
+    result = fit(records(sea), scene=SCENE.replace(walls=None))
+    assert result.scene.walls is None and not any("walls" in p.name for p in result.parameters)
+    assert result.scene.receivers == pytest.approx(PLACED, abs=100e-6)
+
+
+def test_a_dead_receiver_keeps_its_position():
+    result = fit(records(gains=[1, 0]))
+    assert result.undetermined == ["receiver2.x", "receiver2.y", "receiver2.z"]
+    assert "Receiver 2 has only noise" in result.summary()
+    assert result.scene.receivers[0] == pytest.approx(PLACED[0], abs=50e-6)
+
+
+def test_a_stop_that_was_missed_is_left_out():
+    visited = STOPS.copy()
+    visited[4, 1] += 0.02
+    result = fit(records(stops=visited))
+    assert result.stops == 11 and "2 record(s) fit far worse" in result.summary()
+    assert errors(result)[0].max() < 30e-6
+
+
+def test_a_known_depth_follows_the_real_surface():
+    scene = SCENE.replace(search=[[0.02, 0.23], [0.15, 0.3], [0.06, 0.06]])
+    result = fit(records(stops=STOPS + np.array([0, 0, 2e-3])), scene=scene)
+    assert result.depth_offset == pytest.approx(2e-3, abs=30e-6)
+    assert result.scene.search[2] == pytest.approx([0.062] * 2, abs=30e-6)
+
+
+def test_noise_alone_fails():
+    result = fit(np.random.default_rng(0).normal(size=(12, 2, 330)))
+    assert result.scene is None and not result.parameters
+    assert result.verdict.startswith("Calibration failed: no receiver hears")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"scene": SCENE.replace(band=None)}, "no band"),
+        ({"sample_rate": 5e5}, "half the sample rate"),
+        ({"receivers": None}, "either receivers or source"),
+        ({"receivers": [0, 2]}, "rows of the scene's"),
+        ({"stops": STOPS}, "stops"),
+        ({"records": np.ones((2, 40))}, "too short"),
+        ({"transmitted": (np.zeros(9), 1e6, 0.0)}, "silent"),
+    ],
+)
+def test_bad_arguments_are_named(change, message):
+    good = {"records": np.ones((2, 300)), "sample_rate": 1e6, "scene": SCENE, "stops": STOPS[:2]}
+    with pytest.raises(AnalysisError, match=message):
+        fit_scene(**good | {"receivers": [0, 1]} | change)
+
+
+points = st.tuples(st.floats(0.01, 0.24), st.floats(0.01, 0.31), st.floats(0.01, 0.14)).map(np.array)
+
+
+@given(points)
+def test_the_paths_are_those_of_the_simulator(stop):
+    tank = Tank(bottom=0.85, walls=-0.85)
+    own = starting_values(SCENE, PLACED[:1])
+    paths = Paths.within(0.4501, own, stop[None], walled=True)
+    expected = tank.arrivals(stop, PLACED[0], 0.4501 / 1485)
+    lengths = paths.lengths(own)[0]
+    assert lengths / 1485 == pytest.approx(expected.delays)
+    assert paths.strengths(own)[0].sum() == pytest.approx((expected.amplitudes * lengths).sum().real)
+
+
+@given(points.filter(lambda stop: np.linalg.norm(stop - PLACED[0]) > 0.01))
+def test_the_slopes_are_the_derivatives_of_the_delays(stop):
+    own = starting_values(SCENE, PLACED[:1])
+    own[DEPTH_ZERO] = 1e-3
+    paths = Paths.within(0.4, own, stop[None], walled=True)
+    slopes = paths.delay_slopes(own)
+    for index in np.delete(np.arange(len(own)), COEFFICIENTS):
+        step = 1e-6 * (np.arange(len(own)) == index)
+        more, less = (paths.lengths(v) / v[SPEED] for v in (own + step, own - step))
+        assert (more - less) / 2e-6 == pytest.approx(slopes[..., index], abs=1e-9)
