@@ -119,9 +119,9 @@ class NumberRows:
         """Refuse a long file that stops in a row before all of it is parsed. ``finish`` checks any other."""
         if (start := self._path.stat().st_size - _TAIL_BYTES) < _TAIL_BYTES:
             return
-        with self._path.open(encoding="latin-1") as file:
-            file.buffer.seek(start)
-            lines = file.readlines()[1:][-9:]
+        with self._path.open("rb") as file:
+            file.seek(start)
+            lines = io.StringIO(file.read().decode("latin-1"), newline=None).readlines()[1:][-9:]
         if lines and re.fullmatch(r'[\s",;]*[+-]?\d[-+\d.eE\s",;]*', lines[-1]):
             self._check_last_line(lines)
 

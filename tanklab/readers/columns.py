@@ -46,7 +46,6 @@ def read(path: Path, options: ReadOptions) -> Recording:
                 break
     table = rows.finish()
     recording = Recording(path, _format(layout), instrument=layout.setting("model", "model number", "frame"))
-    recording.notes += layout.notes
     if rows.footer:
         recording.notes.append(
             f"The text from line {rows.footer[0]} on is left out: {rows.footer[1][:60]!r}."
@@ -57,6 +56,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
         if "xinc" in layout.settings:
             columns = _infiniium_columns(recording, columns, layout, options.segment)
         _add_channels(recording, columns, layout, options)
+    recording.notes += layout.notes
     if recording.format != "csv":
         recording.channels = [with_overrange_clipped(channel) for channel in recording.channels]
     return recording
@@ -84,7 +84,9 @@ def _stated(layout: Layout, *keys: str, column: int = 0) -> float | None:
 
 
 def _stated_step(layout: Layout, column: int) -> float | None:
-    step = _stated(layout, "rigol increment", "tinc", "xinc", "sample interval", "dt", column=column)
+    step = _stated(
+        layout, "rigol increment", "tinc", "xinc", "sample interval", "time interval", "dt", column=column
+    )
     rate = layout.setting("sample rate", "sampling rate", "samplerate", "sampling frequency", "fs")
     try:
         return step or (1 / parse_rate(rate, "") if rate else None)
@@ -114,10 +116,13 @@ def _columns(path: Path, layout: Layout, table: NDArray[np.float64], options: Re
         check_size(path, 0, table.shape[1])
         return [_Column(place, "", None, row.copy()) for place, row in enumerate(table.T)]
     check_size(path, 0, len(table))
-    return [
-        _Column(place, layout.names[place], layout.units[place], values)
-        for place, values in zip(layout.columns, table, strict=True)
-    ]
+    columns = []
+    for place, values in zip(layout.columns, table, strict=True):
+        if place != layout.columns[0] and np.isnan(values).all():
+            layout.notes.append(f"The column {layout.names[place]!r} holds no numbers, and is left out.")
+        else:
+            columns.append(_Column(place, layout.names[place], layout.units[place], values))
+    return columns
 
 
 def _infiniium_columns(

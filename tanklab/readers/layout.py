@@ -18,6 +18,7 @@ from tanklab.readers.cells import (
     split,
 )
 from tanklab.readers.labels import is_time_name, is_unit, split_unit, unit_symbol
+from tanklab.readers.recording import MAX_CHANNELS
 
 Row = list[str]
 
@@ -80,7 +81,7 @@ def find_layout(path: Path, lines: list[str]) -> Layout:
     else:
         _add_settings(layout, header)
         _add_settings(layout, [[line.strip("#%/ \n")] for line in lines[:start] if delimiter == SPACES])
-    _add_labels(layout)
+    _add_labels(layout, rows[start:])
     _drop_overflow(path, layout, rows[start:])
     return layout
 
@@ -210,7 +211,7 @@ def _add_settings(layout: Layout, rows: list[Row]) -> None:
                 add(f"rigol {above[column]}", column, [cell])
 
 
-def _add_labels(layout: Layout) -> None:
+def _add_labels(layout: Layout, body: list[Row]) -> None:
     def cells(row: Row) -> dict[int, str]:
         if layout.dialect.delimiter == SPACES:
             row = re.findall(r"[^\s(\[]+(?: ?[(\[][^)\]]*[)\]])?|\S+", " ".join(row))
@@ -232,17 +233,30 @@ def _add_labels(layout: Layout) -> None:
     timed = [row for row in others if any(is_time_name(split_unit(x)[0]) for x in cells(row).values())]
     adjacent = [row for row in others if row is last_rows[0] or (units and row is last_rows[1])]
     titles = (timed or adjacent or [[]])[0]
-    names = cells(titles)
     if titles and last_rows[0] is not titles and last_rows[0] is not units:
         layout.notes.append(f"The row that starts with {last_rows[0][0][:40]!r} is left out.")
-    for column, title in enumerate(titles):
-        is_beside = layout.dialect.delimiter == SPACES or _SETTING_IN_CELL.fullmatch(title[:200])
-        if column and title and column not in layout.columns and not is_beside and title not in _RIGOL_KEYS:
-            layout.notes.append(f"The column {title!r} holds no numbers, and is left out.")
+    if layout.dialect.delimiter != SPACES:
+        _add_late_columns(layout, titles, units or [], body)
+    names = cells(titles)
     for column in layout.columns:
         layout.names[column], layout.units[column] = split_unit(names.get(column, ""))
         if units and column in cells(units):
             layout.units[column] = unit_symbol(cells(units)[column])
+
+
+def _add_late_columns(layout: Layout, titles: Row, units: Row, body: list[Row]) -> None:
+    """A scope leaves cells blank where its record does not fill the screen, perhaps for thousands of rows."""
+    known = set(layout.columns)
+    for column, title in enumerate(titles[:MAX_CHANNELS]):
+        if not column or not title or column in known:
+            continue
+        if title in _RIGOL_KEYS or _SETTING_IN_CELL.fullmatch(title[:200]):
+            continue
+        is_channel = any(units[column : column + 1]) or split_unit(title)[1] or title[-1].isdigit()
+        if is_channel and all(is_blank(row[column]) for row in body if column < len(row)):
+            layout.columns = sorted([*layout.columns, column])
+        else:
+            layout.notes.append(f"The column {title!r} holds no numbers, and is left out.")
 
 
 def _are_units(labels: list[str]) -> bool:

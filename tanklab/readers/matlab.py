@@ -55,7 +55,8 @@ def _read_hdf5(path: Path, options: ReadOptions) -> Recording:
     import h5py
 
     recording = Recording(path, "mat-v7.3")
-    variables, seen = {}, set()
+    variables: dict[str, Variable] = {}
+    seen = set()  # links and references may form a loop
 
     def note(name: str, item: Any) -> None:
         if item.id in seen or item.attrs.get("MATLAB_empty"):

@@ -250,6 +250,16 @@ def test_samples_off_the_screen_count_as_clipped(saved):
     assert found.records[0, 5] == A.max()
 
 
+@pytest.mark.parametrize("late", [1, 2])
+def test_a_record_may_start_far_into_the_screen(saved, late):
+    values = signals(2, 1500)
+    values[-late:, :900] = np.nan
+    content = text("x-axis,1,2,3", "second,Volt,Volt,Volt", rows(times(1500), *values, after=","))
+    found = read_file(saved(content.replace("nan", "")))
+    np.testing.assert_array_equal([channel.samples for channel in found.channels], values)
+    assert found.notes == ["The column '3' holds no numbers, and is left out."]
+
+
 def test_a_spectrum_is_refused(saved):
     with pytest.raises(InputError, match="spectrum"):
         read_file(saved(text("x-axis,FFT", "Hertz,dB", rows(N * 1e3, A))))
