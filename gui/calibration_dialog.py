@@ -10,9 +10,11 @@ from tanklab.gui.analyst import Analyst
 from tanklab.gui.calibration_task import Calibrated, calibrate_run
 from tanklab.gui.dialogs import Dialog, choose_path, show_error
 from tanklab.gui.errors import explain
-from tanklab.gui.qt import QtGui, QtWidgets
+from tanklab.gui.qt import Qt, QtGui, QtWidgets
 from tanklab.gui.widgets import Label, button, column, row, scrolling
 from tanklab.gui.worker import Worker
+
+_SIZE = (900, 590)
 
 
 class CalibrationDialog(Dialog):
@@ -48,7 +50,7 @@ class CalibrationDialog(Dialog):
         buttons = row(self.apply, self.save, None, button("Close", self.close))
         self.setLayout(column(self.status, self.progress, (self.pages, 1), buttons, margin=14))
 
-        analyst, closed = Analyst(), self.closed
+        analyst, closed, pixels = Analyst(), self.closed, int((_SIZE[0] - 44) * self.devicePixelRatioF())
         self._worker = worker = Worker("calibration", partial(show_error, parent))
         self.finished.connect(lambda _: (analyst.close(), worker.close()))
 
@@ -60,10 +62,11 @@ class CalibrationDialog(Dialog):
                 outcome = analyst.call(calibrate_run, run, progress=progress)
             finally:
                 analyst.close()
-            return outcome, QtGui.QImage.fromData(outcome.picture)
+            image = QtGui.QImage.fromData(outcome.picture)
+            return outcome, image.scaledToWidth(pixels, Qt.TransformationMode.SmoothTransformation)
 
         self.submit(worker, fit, lambda found: self._show_outcome(*found), self._show_failure)
-        self.resize(820, 590)
+        self.resize(*_SIZE)
         self.show()
 
     def _show_progress(self, label: str, done: int, total: int) -> None:
@@ -79,7 +82,7 @@ class CalibrationDialog(Dialog):
         )
         self.report.setPlainText(outcome.report)
         picture = QtGui.QPixmap.fromImage(image)
-        picture.setDevicePixelRatio(max(picture.width() / (self.pages.width() - 30), 1.0))
+        picture.setDevicePixelRatio(self.devicePixelRatioF())
         self.picture.setPixmap(picture)
         self.pages.setEnabled(True)
         self.pages.setTabEnabled(1, not picture.isNull())

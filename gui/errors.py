@@ -1,5 +1,6 @@
 """Errors as the user reads them."""
 
+import re
 from pathlib import Path
 
 from tanklab.acquisition.desk import InstrumentError
@@ -15,7 +16,8 @@ def is_expected(error: BaseException) -> bool:
 
 def explain(error: BaseException) -> str:
     if is_expected(error):
-        return "\n\n".join([str(error), *getattr(error, "__notes__", [])])
+        text = "\n\n".join([str(error), *getattr(error, "__notes__", [])])
+        return re.sub(r"To continue: tanklab resume .*", "To continue, press Resume run.", text)
     return (
         f"This is a fault in tanklab: {type(error).__name__}: {error}\n\n"
         "Stored captures are safe. The Log pane has the details for a bug report."

@@ -1,6 +1,7 @@
 """What the analyst is asked to do. Nothing here needs Qt."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,7 @@ class Mapped:
     heatmap: Heatmap | None = None  # scaled to a peak of 1
     gates: NDArray[np.float64] | None = None  # (L, 2) seconds after the trigger
     arrivals: NDArray[np.float64] | None = None  # (L, rays) likewise: direct, surface, bottom, then walls
-    free_gains: NDArray[np.float64] | None = None  # (L, 3): the magnitudes with nothing in the way
+    strengths: NDArray[np.float64] | None = None  # (L, 3), as in RayFit
     warnings: tuple[str, ...] = ()
 
 
@@ -57,6 +58,12 @@ def prepare(scene: Scene, options: MapOptions, progress: Progress) -> None:
     rows, clipped = tuple(range(count)), (False,) * count
     click = Sounding(records=records, sample_rate=rate, t0=0.0, scene=scene, receivers=rows, clipped=clipped)
     map_sounding(click, options, progress)
+
+
+def read_gains(path: Path, receivers: int, progress: Progress) -> tuple[tuple[complex, ...], ...]:
+    from tanklab.locating.gains import given_gains
+
+    return tuple(map(tuple, given_gains(path, receivers).tolist()))
 
 
 def map_sounding(sounding: Sounding, options: MapOptions, progress: Progress) -> list[Mapped]:
@@ -71,7 +78,6 @@ def map_sounding(sounding: Sounding, options: MapOptions, progress: Progress) ->
 
 def _map(sounding: Sounding, method: str, options: MapOptions, progress: Progress) -> Mapped:
     from tanklab.analysis.locator import LocateSettings
-    from tanklab.analysis.rays import physical_gains
     from tanklab.locating.recipe import BLIND_CURE, make_recipe
     from tanklab.locating.shots import locate_records, showing
 
@@ -82,6 +88,8 @@ def _map(sounding: Sounding, method: str, options: MapOptions, progress: Progres
         )
     if method == "ranging" and sounding.transmitted is None:
         raise InputError(f"ranging needs the waveform that was sent, which is not stored here. {BLIND_CURE}")
+    if method == "mfp3" and options.gains and len(options.gains) != len(scene.receivers):
+        raise InputError("The gains are for other receivers. Choose Analysis > Use physical gains.")
     settings = LocateSettings(
         method=method,
         band=options.band,
@@ -90,6 +98,7 @@ def _map(sounding: Sounding, method: str, options: MapOptions, progress: Progres
         window=options.window,
         step=options.step,
         sources=options.sources,
+        gains=options.gains if method == "mfp3" else None,
     )
     records = ShotRecords(
         Shot(0, "", sounding.truth, (0,)),
@@ -115,7 +124,7 @@ def _map(sounding: Sounding, method: str, options: MapOptions, progress: Progres
         heatmap=for_display(shot.located.heatmap),
         gates=shot.located.gates,
         arrivals=_arrivals(sounding, shot.scene, best.position, shot.located.gates),
-        free_gains=np.abs(physical_gains(shot.scene, best.position[None])[0]),
+        strengths=fit.strengths if (fit := shot.result.estimates[0].fit) else None,
         warnings=shot.result.warnings,
     )
 

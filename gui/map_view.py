@@ -8,6 +8,7 @@ from tanklab.acquisition.plan import Plan
 from tanklab.analysis.estimates import Heatmap
 from tanklab.figures.lengths import length_number, length_unit
 from tanklab.gui import theme
+from tanklab.gui.close_up import CloseUp
 from tanklab.gui.frames import Frame
 from tanklab.gui.map_tasks import Mapped
 from tanklab.gui.overlay import Overlay
@@ -75,6 +76,7 @@ class MapView(QtWidgets.QWidget):
         self.canvas.setMinimumSize(200, 160)
         self.plan, self.side = _Slice((0, 1)), _Slice((0, 2))
         self.side.overlay.numbered = False
+        self.close_up = CloseUp(self.plan.plot, self.plan.overlay, self.plan.image)
         self._bars = [ColourBar("score / peak", lying=lying) for lying in (False, True)]
         self.bar = self._bars[0]
         self._depth_line = pg.InfiniteLine(angle=0, pen=pen(theme.TEXT, dashed=True))
@@ -167,6 +169,7 @@ class MapView(QtWidgets.QWidget):
 
     def _set_scene(self, scene: Any, bench: Any) -> None:
         self.unit, scale = length_unit(scene)
+        self.close_up.unit = self.unit
         for each in (self.plan, self.side):
             each.overlay.scene_shown, each.overlay.bench, each.overlay.scale = scene, bench, scale
 

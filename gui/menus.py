@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any
 from tanklab.analysis.scene import Scene
 from tanklab.config.scene import load_scene
 from tanklab.config.starter import TEMPLATES
+from tanklab.errors import InputError
 from tanklab.gui.calibration_dialog import CalibrationDialog
 from tanklab.gui.dialogs import Question, choose_path
 from tanklab.gui.files_dialog import FilesDialog
+from tanklab.gui.map_tasks import read_gains
 from tanklab.gui.pictures import save_picture
 from tanklab.version import __version__
 
@@ -104,6 +106,9 @@ class Menus:
         self._add(menu, "Apply the &last scene again", lambda: self.apply_scene(self._last_scene))
         self._add(menu, "Use the run's &own scene", lambda: self.apply_scene(None))
         menu.addSeparator()
+        self._add(menu, "Give mfp3 &gains from a file…", self._choose_gains)
+        self._add(menu, "Use p&hysical gains", lambda: self._use_gains(None))
+        menu.addSeparator()
         self._add(menu, "&Previous shot", lambda: self._window.shots.step(-1), "PgUp")
         self._add(menu, "&Next shot", lambda: self._window.shots.step(1), "PgDown")
 
@@ -125,6 +130,7 @@ class Menus:
         follower = self._window.viewer.follower
         self.actions["Calibrate from this run"].setEnabled(follower is not None)
         self.apply_scene(None)
+        self._use_gains(None)
         self._note("run", follower and follower.path)
 
     def _note(self, kind: str, path: Path | None) -> None:
@@ -164,6 +170,26 @@ class Menus:
             self._note("scene", path)
 
         self._window.viewer.reader.submit(lambda: load_scene(path), loaded)
+
+    def _choose_gains(self) -> None:
+        viewer = self._window.viewer
+
+        def read(path: Path) -> None:
+            if viewer.frame is None:
+                self._window.fail(
+                    InputError("Gains belong to a scene's receivers. Open a run or files first.")
+                )
+                return
+            sounding = viewer.frame.sounding
+            count = len(sounding.scene.receivers if sounding.scene else sounding.receivers)
+            viewer.reader.submit(partial(viewer.analyst.call, read_gains, path, count), self._use_gains)
+
+        names = "Tables of gains (*.csv *.txt)"
+        choose_path(self._window, "Gains for mfp3", Path.cwd(), read, kind="file", names=names)
+
+    def _use_gains(self, gains: Any) -> None:
+        self._window.viewer.set_options(gains=gains)
+        self.actions["Use physical gains"].setEnabled(gains is not None)
 
     def _choose_picture(self, name: str, widget: Any) -> None:
         window = self._window

@@ -85,8 +85,9 @@ class Overlay(PixelItem):
         assert self.scene_shown is not None
         scene = self.scene_shown
         parts = [scene.receivers, scene.water().T, *([] if scene.search is None else [scene.search.T])]
-        points = np.ma.masked_invalid(np.vstack(parts))[:, list(self.plane)]
-        return self.scale * np.column_stack([points.min(axis=0), points.max(axis=0)]).astype(float)
+        points = np.vstack(parts)[:, list(self.plane)]
+        points[np.isinf(points)] = np.nan  # open water
+        return self.scale * np.column_stack([np.nanmin(points, axis=0), np.nanmax(points, axis=0)])
 
     def draw(self, painter: Any) -> None:
         if self.scene_shown is None:
@@ -105,9 +106,17 @@ class Overlay(PixelItem):
         if self.truth is not None:
             self._draw_truth(painter, self._at(self.truth))
         if self.stamp:
-            painter.setPen(pen(theme.WARNING))
-            view = self._to_pixels.mapRect(self.boundingRect()).adjusted(6, 2, -6, -2)
-            painter.drawText(view, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignBottom, self.stamp)
+            self._draw_tag(painter, self.stamp, theme.WARNING, QPointF(1e6, 1e6))
+
+    def _draw_tag(self, painter: Any, text: str, colour: str, corner: Any) -> None:
+        """Text that can be read on any ground, as near to ``corner`` as the view allows."""
+        view = self._to_pixels.mapRect(self.boundingRect()).adjusted(2, 2, -2, -2)
+        box = QRectF(0, 0, painter.fontMetrics().horizontalAdvance(text) + 8, painter.fontMetrics().height())
+        box.moveLeft(max(min(corner.x(), view.right() - box.width()), view.left()))
+        box.moveTop(max(min(corner.y(), view.bottom() - box.height()), view.top()))
+        painter.fillRect(box, QtGui.QColor(theme.FIELD))
+        painter.setPen(pen(colour))
+        painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
 
     def _places(self, positions: Any) -> NDArray[np.float64]:
         return self.pixels(
@@ -161,24 +170,29 @@ class Overlay(PixelItem):
             if few and self.numbered:
                 painter.drawText(QPointF(*places[row]) + QPointF(8, 5), str(row + 1))
 
+    def _draw_spread(self, painter: Any, estimate: Estimate) -> None:
+        """The 95% region, unless it is so small that it would only hide the peak."""
+        if estimate.sigma is None:
+            return
+        reach = _SIGMAS_FOR_95 * np.minimum(np.nan_to_num(estimate.sigma, nan=0.0), 1e6)
+        box = self._box(np.column_stack([estimate.position - reach, estimate.position + reach]))
+        if 4 < max(box.width(), box.height()) < 1e4:
+            colour = QtGui.QColor(theme.BAD if estimate.reliable is False else theme.ESTIMATE)
+            painter.setPen(pen(colour))
+            colour.setAlpha(40)
+            painter.setBrush(colour)
+            painter.drawEllipse(box)
+            painter.setBrush(Qt.BrushStyle.NoBrush)
+
     def _draw_estimate(self, painter: Any, estimate: Estimate) -> None:
         centre, doubtful = self._at(estimate.position), estimate.reliable is False
         colour = theme.BAD if doubtful else theme.ESTIMATE
-        if estimate.sigma is not None:
-            reach = _SIGMAS_FOR_95 * np.minimum(np.nan_to_num(estimate.sigma, nan=0.0), 1e6)
-            box = self._box(np.column_stack([estimate.position - reach, estimate.position + reach]))
-            if max(box.width(), box.height()) < 1e4:
-                fill = QtGui.QColor(colour)
-                fill.setAlpha(60)
-                painter.setPen(pen(colour))
-                painter.setBrush(fill)
-                painter.drawEllipse(box)
-                painter.setBrush(Qt.BrushStyle.NoBrush)
+        self._draw_spread(painter, estimate)
         for outline in (pen(theme.FIELD, 4), pen(colour, 2, dashed=doubtful)):
             painter.setPen(outline)
             painter.drawEllipse(centre, 13, 13)
         if doubtful:
-            painter.drawText(centre + QPointF(16, -8), "unreliable")
+            self._draw_tag(painter, "unreliable", colour, centre + QPointF(-32, 17))
 
     def _draw_truth(self, painter: Any, centre: Any) -> None:
         """A cross with an open middle, which leaves the peak in sight."""

@@ -18,7 +18,9 @@ AXIS_NAMES = ("x", "y", "depth")
 
 
 def pen(colour: Any, width: float = 1.0, *, dashed: bool = False) -> Any:
-    return pg.mkPen(colour, width=width, style=Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine)
+    made = QtGui.QPen(QtGui.QColor(colour), width, Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine)
+    made.setCosmetic(True)
+    return made
 
 
 def new_plot(*, equal: bool = False) -> Any:
@@ -69,7 +71,7 @@ class ColourBar(pg.ColorBarItem):
             self.axis.setHeight(36)
             self.layout.setContentsMargins(16, 2, 16, 2)
         else:
-            self.axis.setWidth(36)
+            self.axis.setWidth(44)
             self.getAxis("left").setLabel(label)
             self.getAxis("bottom").setHeight(36)
 

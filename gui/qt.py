@@ -27,6 +27,8 @@ def application() -> Any:
     global _application  # Qt ends when the last reference goes
     if running := QtWidgets.QApplication.instance():
         return running
+    if os.environ.get("QT_QPA_PLATFORM") == "offscreen":  # which would scale every picture by 100 / 96
+        os.environ.setdefault("QT_FONT_DPI", "96")
     if BINDING == "PyQt5":
         QtWidgets.QApplication.setAttribute(Qt.ApplicationAttribute.AA_EnableHighDpiScaling)
         QtWidgets.QApplication.setAttribute(Qt.ApplicationAttribute.AA_UseHighDpiPixmaps)

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tanklab.gui import theme
 from tanklab.gui.frames import Frame
@@ -15,15 +14,6 @@ from tanklab.gui.widgets import Label, column
 _RAYS = ("Direct", "Surface", "Bottom")
 _WEAK = 0.4
 _MOST_ROWS = 64
-
-
-def ray_strengths(gains: NDArray[Any], free_gains: NDArray[np.float64], heard: Any) -> NDArray[np.float64]:
-    """(L, 3): each gain over that of an open path, as a share of its receiver's best ray; NaN if unheard.
-
-    Receivers are scaled apart, since each has a sensitivity of its own.
-    """
-    ratios = np.where(heard & (free_gains > 0), np.abs(gains) / np.maximum(free_gains, 1e-300), np.nan)
-    return ratios / np.maximum(np.nan_to_num(ratios).max(axis=1, keepdims=True), 1e-300)
 
 
 class RaysPane(QtWidgets.QWidget):
@@ -48,37 +38,37 @@ class RaysPane(QtWidgets.QWidget):
         self._shown = (frame, maps)
         if not self.isVisible():
             return
-        mapped = next((each for each in maps if each.estimates and each.estimates[0].gains is not None), None)
-        if frame is None or mapped is None:
+        mapped = next((each for each in maps if each.strengths is not None), None)
+        if frame is None or mapped is None or mapped.strengths is None:
             self.table.setRowCount(0)
-            self.caption.say(
-                "sbl and ml fit a gain for each ray. Choose one of them under Method or Compare."
-            )
+            self.caption.say("sbl, ml and tank fit a gain for each ray. Choose one under Method or Compare.")
             return
         best, heard = mapped.estimates[0], np.ones((len(frame.sounding.receivers), 3), bool)
         if mapped.gates is not None and mapped.arrivals is not None:
             heard = mapped.arrivals[:, :3] <= mapped.gates[:, 1:]
-        strengths = ray_strengths(best.gains, mapped.free_gains, heard)[:_MOST_ROWS]  # type: ignore[arg-type]
+        strengths = mapped.strengths[:_MOST_ROWS]
         self.table.setRowCount(len(strengths))
         self.table.setVerticalHeaderLabels(
             [f"Receiver {row + 1}" for row in frame.sounding.receivers[:_MOST_ROWS]]
         )
         for (row, ray), strength in np.ndenumerate(strengths):
-            self.table.setItem(row, ray, _cell(float(strength)))
+            self.table.setItem(row, ray, _cell(float(strength), bool(heard[row, ray])))
         doubt = " The estimate is unreliable, and so are these." * (best.reliable is False)
         self.caption.say(
-            f"{frame.title}: gains fitted by {best.method}, against an open path "
-            f"and each receiver's best ray. A weak ray was probably blocked.{doubt}"
+            f"{frame.title}: each ray's fitted gain over that of an open path, with a typical one at 100%. "
+            f"A weak ray was probably blocked.{doubt}"
         )
 
 
-def _cell(strength: float) -> Any:
-    unheard, weak = np.isnan(strength), strength < _WEAK
-    item = QtWidgets.QTableWidgetItem("past the gate" if unheard else f"{strength:.0%}" + " weak" * weak)
+def _cell(strength: float, heard: bool) -> Any:
+    known = heard and not np.isnan(strength)
+    weak = known and strength < _WEAK
+    text = f"{strength:.0%}" + " weak" * weak if known else "overlaps" if heard else "past the gate"
+    item = QtWidgets.QTableWidgetItem(text)
     item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
-    item.setForeground(QtGui.QColor(theme.MUTED if unheard else theme.BAD if weak else theme.TEXT))
-    if not unheard:
+    item.setForeground(QtGui.QColor(theme.BAD if weak else theme.TEXT if known else theme.MUTED))
+    if known:
         shade = QtGui.QColor(theme.ACCENT)
-        shade.setAlphaF(0.45 * strength)
+        shade.setAlphaF(0.45 * min(strength, 1.0))
         item.setBackground(shade)
     return item

@@ -28,6 +28,7 @@ class SignalsPane(QtWidgets.QWidget):
         self.frame: Frame | None = None
         self._mapped: Mapped | None = None
         self._fitted: object = None
+        self._ticks: object = None
         self.kind = Choice(
             ["Records", "Raw", "Spectrum"],
             "Records: at the analysis rate. Raw: every point that the scope took.\n"
@@ -70,8 +71,7 @@ class SignalsPane(QtWidgets.QWidget):
             self.title.say(f"{frame.title}: not stored" if frame else "No shot yet")
             self.warning.hide()
             self.traces.show_lines([])
-            self.plot.getAxis("left").setTicks([[]])
-            self.plot.getAxis("bottom").setTicks([[]])
+            self._set_ticks(left=[[]], bottom=[[]])
             return
         sounding = frame.sounding
         clipped = [
@@ -125,7 +125,7 @@ class SignalsPane(QtWidgets.QWidget):
             if mapped is not None and mapped.arrivals is not None:
                 line.arrivals = per_second * mapped.arrivals[place]
         self.traces.show_lines(lines)
-        self.plot.getAxis("left").setTicks([[(-lane, str(rows[p] + 1)) for lane, p in enumerate(places)]])
+        self._set_ticks(left=[[(-lane, str(rows[p] + 1)) for lane, p in enumerate(places)]])
         peak = pg.siFormat(frame.peak, suffix=frame.sounding.unit)
         some = f", {len(places)} of {len(rows)} receivers" * (len(places) < len(rows))
         self.title.say(f"{frame.title}: peak {peak}, {detail}{some}")
@@ -139,9 +139,16 @@ class SignalsPane(QtWidgets.QWidget):
         scene = (self._mapped or frame.sounding).scene
         band = self._viewer.options.band or (scene.band if scene else None)
         self.traces.show_lines(lines, band and (band[0] / 1e3, band[1] / 1e3))
-        self.plot.getAxis("left").setTicks(None)
+        self._set_ticks()
         self.title.say(f"{frame.title}: dB below the peak" + "; the band is shaded" * bool(band))
         self._fit("frequency (kHz)", (-_DYNAMIC_RANGE, 3.0))
+
+    def _set_ticks(self, left: Any = None, bottom: Any = None) -> None:
+        """None is automatic. An axis is slow to lay out, so it is left alone if it can be."""
+        if self._ticks != (left, bottom):
+            self._ticks = (left, bottom)
+            self.plot.getAxis("left").setTicks(left)
+            self.plot.getAxis("bottom").setTicks(bottom)
 
     def _fit(
         self, label: str = "", heights: tuple[float, float] | None = None, *, again: bool = False
@@ -154,7 +161,6 @@ class SignalsPane(QtWidgets.QWidget):
         line = self.traces.lines[0]
         span = line.step * len(line.values)
         key = (label, f"{span:.2g}", round(10 * line.start / span))
-        self.plot.getAxis("bottom").setTicks(None)
         if again or key != self._fitted:
             if label:
                 self._fitted = key

@@ -25,7 +25,7 @@ class StopKey(QtCore.QObject):
         self._shortcut.triggered.connect(self._pressed)
         window.addAction(self._shortcut)
         window.menuBar().installEventFilter(self)
-        self._timer = QtCore.QTimer(self, interval=_WATCH_MS, timeout=self._watch_popup)
+        self._timer = QtCore.QTimer(self, interval=_WATCH_MS, timeout=self.watch_popup)
         control.changed.connect(self._follow_task)
 
     def detach(self) -> None:
@@ -59,7 +59,8 @@ class StopKey(QtCore.QObject):
         elif not self._timer.isActive():
             self._timer.start()
 
-    def _watch_popup(self) -> None:
-        if popup := QtWidgets.QApplication.activePopupWidget():
+    def watch_popup(self) -> None:
+        # The file chooser's own messages are modal.
+        if popup := QtWidgets.QApplication.activePopupWidget() or QtWidgets.QApplication.activeModalWidget():
             for widget in filter(None, (popup, popup.focusWidget())):
                 widget.installEventFilter(self)  # once only, however often it is asked

@@ -80,6 +80,7 @@ class SweepPane(QtWidgets.QWidget):
                 margin=8,
             )
         )
+        self.setMinimumWidth(270)
         self.form.edited.connect(self._show_name)
         for signal in (self.form.edited, self.runs.textChanged):
             signal.connect(debounce(self, 250, self._check))

@@ -164,7 +164,7 @@ class Window(QtWidgets.QMainWindow):
         self.remember("runs", str(self.sweep.runs_folder))
         for dialog in self.findChildren(QtWidgets.QDialog):
             dialog.close()
-        self._stop_key.detach()
+        self.stop_key.detach()
         for part in (self.control, self.viewer, self.sweep.worker):
             part.close()
         self.log.detach()
@@ -196,7 +196,7 @@ class Window(QtWidgets.QMainWindow):
             dock.fit_title()
 
     def _join(self) -> None:
-        self._stop_key = StopKey(self, self.control, self.toolbar.stop)
+        self.stop_key = StopKey(self, self.control, self.toolbar.stop)
         control, viewer = self.control, self.viewer
         control.failed.connect(self._bench_failed)
         for source in (viewer, self.sweep):

@@ -1,0 +1,152 @@
+"""Working the window with the mouse and the keyboard."""
+
+import threading
+from pathlib import Path
+
+from tanklab.acquisition.measuring import Measurer
+from tanklab.config.toml_files import toml_text
+from tanklab.gui.dialogs import ErrorDialog, Question
+from tanklab.gui.qt import Qt, QtCore, QtWidgets
+from tanklab.gui.window import Window
+from tanklab.store import Run
+from tests.benches import RECEIVERS, TANK, line
+from tests.locating.runs import SEARCH
+
+PATIENCE = 200  # seconds: the first map may compile the estimators on a busy machine
+PARK = [0.125, 0.22, 0.0]
+BENCH = {
+    "simulated": True,
+    "tank": TANK,
+    "stage": {"park": PARK},
+    "simulation": {"scope": {"max_sample_rate": 20e6}},
+}
+SWEEP = {"name": "Trial", "receivers": RECEIVERS, "path": line(4), "analysis": {"search": SEARCH}}
+
+
+class Operator:
+    def __init__(self, qtbot, analyst, folder, monkeypatch):
+        self.qtbot, self.analyst, self.folder, self._monkeypatch = qtbot, analyst, folder, monkeypatch
+        self.bench_file, self.sweep_file = folder / "bench.toml", folder / "sweep.toml"
+        self.bench_file.write_text(toml_text(BENCH))
+        self.sweep_file.write_text(toml_text(SWEEP, "A comment that must survive."))
+        self._permits = threading.Semaphore(0)
+        self.measuring = 0
+
+    def open(self):
+        settings = QtCore.QSettings(str(self.folder / "gui.ini"), QtCore.QSettings.Format.IniFormat)
+        settings.setValue("runs", str(self.folder / "runs"))
+        self.window = window = Window(self.analyst, settings, self.bench_file, self.sweep_file)
+        if not settings.contains("layout"):
+            window.resize(1366, 768)
+            window.reset_layout()
+        window.show()
+        window.activateWindow()
+        self.choose(window.heatmap.controls.method, "sbl")
+        self.wait(lambda: window.sweep.plan and not window.busy)
+
+    def leave(self):
+        self.allow(1000)
+        self.window.close_safely()
+        self.wait(lambda: not self.window.isVisible())
+        self.window.deleteLater()
+
+    def wait(self, condition):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=1000 * PATIENCE)
+
+    def settle(self):
+        self.wait(lambda: not self.window.busy)
+
+    def click(self, button):
+        assert button.isEnabled() and button.isVisible(), f"{button.text()} cannot be clicked"
+        self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
+
+    def act(self, button):
+        """Click, and wait until the bench has done it."""
+        self.click(button)
+        self.wait(lambda: not self.window.control.busy)
+
+    def type(self, entry, text):
+        entry.selectAll()
+        self.qtbot.keyClicks(entry, text) if text else self.qtbot.keyClick(entry, Qt.Key.Key_Delete)
+
+    def choose(self, choice, text):
+        choice.setCurrentIndex(choice.findText(text, Qt.MatchFlag.MatchStartsWith))
+
+    def menu(self, caption):
+        self.window.menus.actions[caption].trigger()
+
+    def show_pane(self, title):
+        self.window.docks[title].raise_()
+        self.wait(lambda: not self.window.docks[title].widget().visibleRegion().isEmpty())
+
+    def dialogs(self, kind):
+        return [dialog for dialog in self.window.findChildren(kind) if dialog.isVisible()]
+
+    def dialog(self, kind=Question):
+        self.wait(lambda: self.dialogs(kind))
+        (dialog,) = self.dialogs(kind)
+        return dialog
+
+    def answer(self, caption):
+        """Returns the question's text."""
+        question = self.dialog()
+        text = question.text
+        self.click(question.buttons[caption])
+        return text
+
+    def error(self):
+        self.dialog(ErrorDialog)
+        return self.answer("Close")
+
+    def pick(self, path):
+        """In the file chooser that is open."""
+        chooser = self.dialog(QtWidgets.QFileDialog)
+        chooser.setDirectory(str(path.parent))
+        chooser.findChild(QtWidgets.QListView, "listView").clearSelection()
+        chooser.findChild(QtWidgets.QLineEdit, "fileNameEdit").setText(path.name)
+        assert [Path(name) for name in chooser.selectedFiles()] == [path]  # else Qt would wait in a message
+        chooser.accept()
+
+    def use_sweep(self, **changes):
+        self.sweep_file.write_text(toml_text(SWEEP | changes))
+        self.window.sweep.open_file(self.sweep_file)
+        self.settle()
+
+    def open_run(self, path):
+        self.window.viewer.open_run(path)
+        self.wait(lambda: self.window.viewer.follower and self.window.heatmap.frame)
+
+    def mapped(self, condition=lambda mapped: mapped.estimates, view=0):
+        shown = self.window.heatmap.views[view]
+        self.wait(lambda: shown.mapped and condition(shown.mapped))
+        return shown.mapped
+
+    def hold_shots(self):
+        """Each capture then waits for ``allow``, so that no test has to race the sweep."""
+        measure = Measurer.measure
+
+        def held(measurer, carrier):
+            self.measuring += 1
+            assert self._permits.acquire(timeout=PATIENCE)
+            return measure(measurer, carrier)
+
+        self._monkeypatch.setattr(Measurer, "measure", held)
+
+    def allow(self, captures):
+        self._permits.release(captures)
+
+    def start_and_take(self, captures):
+        """Leaves the sweep about to take one more."""
+        self.hold_shots()
+        self.allow(captures)
+        self.click(self.window.toolbar.start)
+        self.wait(lambda: self.measuring > captures and self.window.toolbar.progress.value() == captures)
+
+    @property
+    def emulators(self):
+        return self.window.control.desk.session.simulation
+
+    @property
+    def run(self):
+        """The newest."""
+        return Run(max((self.folder / "runs").iterdir()))

@@ -1,0 +1,107 @@
+"""Connecting, checking, jogging and pinging."""
+
+import pytest
+
+from tanklab import load_bench
+from tanklab.config.toml_files import toml_text
+from tanklab.gui.dialogs import ErrorDialog
+from tanklab.gui.position_dialog import PositionDialog
+from tests.gui.operating import BENCH, PARK
+
+
+@pytest.fixture
+def pane(user):
+    user.show_pane("Bench")
+    return user.window.bench
+
+
+def establish(user, pane):
+    user.act(pane.connect_button)
+    user.click(pane.set_position)
+    guide = user.dialog(PositionDialog)
+    user.act(guide.at_park)
+    return guide
+
+
+def go(user, pane, *millimetres):
+    for box, value in zip(pane.target.boxes, millimetres, strict=True):
+        box.setValue(value)
+    user.act(pane.target.button)
+
+
+def test_connect_names_the_instruments_and_check_shows_a_fault(user, pane):
+    assert "not connected" in pane.states["scope"].full_text and not pane.pad.isEnabled()
+    user.act(pane.connect_button)
+    assert pane.states["scope"].full_text.endswith("Agilent DSO5034A")
+    assert "unknown" in pane.position.full_text and not pane.park.isEnabled()
+    user.emulators.faults.add("generator", "no_trigger", count=99)
+    user.act(pane.check)
+    statuses = {result.name: result.status for result in pane.results}
+    assert (statuses["scope"], statuses["trigger"]) == ("ok", "failed")
+    user.act(pane.connect_button)
+    assert "not connected" in pane.states["scope"].full_text
+
+
+def test_jogging_stays_within_the_limits(user, pane):
+    establish(user, pane).close()
+    user.act(pane.pad.keys["Down"])
+    user.act(pane.pad.keys["x +"])
+    assert user.emulators.tool_position == pytest.approx([0.130, 0.22, 0.005], abs=1e-4)
+    go(user, pane, 249, 220, 60)
+    assert "wall" in user.error()
+    assert user.emulators.tool_position == pytest.approx([0.130, 0.22, 0.005], abs=1e-4)
+    user.act(pane.park)
+    assert user.emulators.tool_position == pytest.approx(PARK, abs=1e-4) and not user.emulators.collisions
+
+
+def test_stop_cuts_a_move_short(user, pane):
+    user.bench_file.write_text(
+        toml_text(BENCH | {"stage": {"park": PARK, "speed": 2e-3}, "simulation": {"time_scale": 0.2}})
+    )
+    user.window.control.open_bench(user.bench_file)
+    user.settle()
+    establish(user, pane).close()
+    pane.target.boxes[0].setValue(20)
+    user.click(pane.target.button)
+    user.wait(lambda: user.emulators.tool_position[0] < 0.1245)
+    user.act(user.window.toolbar.stop)
+    user.emulators.wait_until_idle()
+    assert user.emulators.tool_position[0] > 0.03
+    assert "unknown" in pane.position.full_text and not user.dialogs(ErrorDialog)
+
+
+def test_a_new_park_position_is_saved_and_closing_asks_until_it_is(user, pane):
+    guide = establish(user, pane)
+    user.act(pane.pad.keys["y +"])
+    user.act(guide.set_park)
+    user.window.close()
+    assert "taught" in user.answer("Cancel")
+    user.act(guide.save)
+    assert load_bench(user.bench_file).park == pytest.approx([0.125, 0.225, 0])
+
+
+def test_nothing_is_fired_in_air(user, pane):
+    establish(user, pane).close()
+    user.act(pane.shot)
+    assert "not under water" in user.error() and not user.emulators.shots
+
+
+def test_the_map_follows_a_jog_while_pinging(user, pane):
+    establish(user, pane).close()
+    go(user, pane, 125, 220, 60)
+    user.click(pane.ping)
+    assert user.mapped().estimates[0].position == pytest.approx([0.125, 0.22, 0.06], abs=0.01)
+    user.choose(pane.pad.step, "20 mm")
+    user.click(pane.pad.keys["x +"])
+    user.wait(lambda: user.window.heatmap.frame.sounding.truth[0] > 0.14)
+    assert user.mapped().estimates[0].position == pytest.approx([0.145, 0.22, 0.06], abs=0.01)
+    user.act(pane.ping)
+    assert not user.emulators.output_on and not any(shot.moving for shot in user.emulators.shots)
+    assert not (user.folder / "runs").exists()
+
+
+def test_clipping_is_announced(user, pane):
+    user.use_sweep(capture={"range": "16 mV"}, waveform={"kind": "gaussian", "amplitude": "10 V"})
+    user.act(pane.shot)
+    user.wait(user.window.signals.warning.isVisible)
+    assert user.window.signals.warning.text().startswith("CLIPPED: receiver 1")

@@ -1,0 +1,83 @@
+"""The parts that need no window."""
+
+import os
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tanklab.analysis.estimates import Heatmap
+from tanklab.analysis.methods import METHODS
+from tanklab.errors import InputError, TanklabError
+from tanklab.gui import map_controls
+from tanklab.gui.analyst import Analyst
+from tanklab.gui.map_tasks import for_display
+from tanklab.gui.traces import Line, outline
+
+
+def test_every_method_is_offered():
+    assert set(map_controls.METHODS) == set(METHODS)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "value"),
+    [
+        ("band", "200-400", (200e3, 400e3)),
+        ("band", "0.2 - 0.4 MHz", (200e3, 400e3)),
+        ("band", "50 Hz to 2 kHz", (50, 2e3)),
+        ("window", "-20-1e2", (-20e-6, 100e-6)),
+        ("window", "2.1-2.4 s", (2.1, 2.4)),
+        ("gate", "5 ms", 5e-3),
+        ("step", "0.5", 5e-4),
+    ],
+)
+def test_entries_take_units(name, text, value):
+    assert map_controls.ENTRIES[name][1](text) == pytest.approx(value)
+
+
+@given(st.sampled_from(list(map_controls.ENTRIES)), st.text("0123456789-.,e kHzms", min_size=1, max_size=12))
+def test_an_entry_is_understood_or_refused(name, text):
+    try:
+        value = map_controls.ENTRIES[name][1](text.strip() or "x")
+    except InputError as error:
+        assert str(error)
+    else:
+        assert np.isfinite(value).all()
+
+
+@given(st.integers(0, 999_999), st.integers(1, 1_000_000))
+def test_a_spike_in_a_million_points_is_drawn_at_any_zoom(spike, reach):
+    values = np.zeros(1_000_000, np.uint8)
+    values[spike] = 200
+    points = outline(Line(values, 0.0, 1.0), spike - reach, spike + reach, 500)
+    assert len(points) <= 2000 and points[:, 1].max() == 200
+    assert points[points[:, 1].argmax(), 0] == pytest.approx(spike, abs=2 * reach / 500 + 1)
+
+
+def test_a_narrow_peak_survives_the_shrinking_of_a_large_map():
+    axes = (np.linspace(0, 1, 2001), np.linspace(0, 1, 1501), np.zeros(1))
+    scores = np.ones((2001, 1501, 1), np.float32)
+    scores[1234, 77] = 4
+    small = for_display(Heatmap(axes, scores, "sbl"))
+    row, column, _ = np.unravel_index(small.scores.argmax(), small.scores.shape)
+    assert max(small.scores.shape) <= 600 and small.scores.max() == 1
+    assert (small.axes[0][row], small.axes[1][column]) == pytest.approx((0.617, 77 / 1500), abs=2e-3)
+
+
+def die(progress):
+    os._exit(1)
+
+
+def process_id(progress):
+    return os.getpid()
+
+
+def test_the_analyst_starts_again_after_it_has_died():
+    analyst = Analyst()
+    try:
+        with pytest.raises(TanklabError, match="without an answer"):
+            analyst.call(die)
+        assert analyst.call(process_id) != os.getpid()
+    finally:
+        analyst.close()
