@@ -17,7 +17,7 @@ from tanklab.errors import InputError, TanklabError
 from tanklab.exchange.report_facts import capture_warnings, instrument_facts, scene_facts, sweep_facts
 from tanklab.figures.canvas import DRAWING, png_bytes
 from tanklab.figures.lengths import length_number, length_unit
-from tanklab.figures.misses import layout_figure, miss_curves_figure, miss_map_figure, miss_span
+from tanklab.figures.misses import Curve, layout_figure, miss_curves_figure, miss_map_figure, miss_span
 from tanklab.locating import Results, SourceEstimate, load_results, locate
 from tanklab.locating.parallel import Progress
 from tanklab.locating.pictures import heatmap_png
@@ -67,7 +67,7 @@ def write_report(
     analyses, warnings = _analyses(run, results, progress)
     warnings = run_warnings(run) + capture_warnings(run, progress) + warnings
     with DRAWING:
-        page = _template().render(_contents(run, analyses, warnings))
+        page = _template().render(_contents(run, analyses, warnings, progress))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, page.encode(errors="replace"))
@@ -107,19 +107,28 @@ def _template() -> jinja2.Template:
     return environment.from_string(text)
 
 
-def _contents(run: Run, analyses: list[Results], warnings: list[str]) -> dict[str, Any]:
+def _contents(
+    run: Run, analyses: list[Results], warnings: list[str], progress: Progress | None
+) -> dict[str, Any]:
     unit, scale = length_unit(run.scene)
     misses = [item.error for results in analyses for item in results.estimates if item.error is not None]
-    sections = [
-        _section(run, results, number, miss_span(misses), warnings)
-        for number, results in enumerate(analyses, 1)
-    ]
+    sections = []
+    for number, results in enumerate(analyses, 1):
+        sections.append(_section(run, results, number, miss_span(misses), warnings))
+        if progress is not None:
+            progress("Drawing", number, len(analyses))
     several = len(run.steps.conditions) > 1
     curves = [
-        (f"{section['number']}. " + f"{group.condition}: " * several + section["label"], group.misses)
+        Curve(
+            label=f"{section['number']}. " + f"{group.condition}: " * several + section["label"],
+            misses=group.misses,
+            colour=section["number"] - 1 if len(sections) > 1 else place,
+            dashes=place,
+        )
         for section in sections
         for group in section["groups"]
         if group.misses
+        for place in [run.steps.conditions.index(group.condition)]
     ]
     sources = np.unique(run.steps.source[np.isfinite(run.steps.source).all(axis=1)], axis=0)
     return {
@@ -155,7 +164,9 @@ def _section(
     groups = [_Group(name, [item for item in best if item.condition == name]) for name in conditions]
     warnings = [text for text in results.warnings if not any(known in text for known in said)]
     if doubted := [estimate for estimate in best if estimate.reliable is False]:
-        warnings.append(f"{len(doubted)} of {len(best)} shots have an unreliable estimate.")
+        reasons = Counter(reason for estimate in doubted for reason in estimate.reasons).most_common(5)
+        why = ", ".join(f"{reason} ({count})" for reason, count in reasons)
+        warnings.append(f"{len(doubted)} of {len(best)} shots have an unreliable estimate: {why}.")
     own_scene = scene_to_dict(results.scene) == scene_to_dict(run.scene)
     return {
         "number": number,

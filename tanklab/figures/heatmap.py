@@ -162,8 +162,7 @@ def _draw_scores(axes: Axes, view: View, subject: _Subject, *, whole: bool) -> N
         origin="lower",
         extent=(across[0] - dx, across[-1] + dx, up[0] - dy, up[-1] + dy),
         cmap=subject.colours.cmap,
-        vmin=subject.colours.norm.vmin,
-        vmax=subject.colours.norm.vmax,
+        clim=subject.colours.get_clim(),
         interpolation="spline16",
         zorder=1,
     )

@@ -1,7 +1,7 @@
 """A run at a glance: its layout, where the estimates fell, and how far they missed."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -25,6 +25,15 @@ if TYPE_CHECKING:
 _SMALLEST_MISS = 1e-6  # metres; a logarithmic axis has no zero
 _PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
 _MOST_LINES = 300
+
+
+class Curve(NamedTuple):
+    """``misses`` are in metres. Curves with the same ``colour`` or ``dashes`` number share that style."""
+
+    label: str
+    misses: Sequence[float]
+    colour: int
+    dashes: int
 
 
 def layout_figure(scene: Scene, sources: NDArray[np.float64]) -> Figure:
@@ -79,25 +88,25 @@ def miss_map_figure(scene: Scene, estimates: Sequence["SourceEstimate"], span: t
     return figure
 
 
-def miss_curves_figure(scene: Scene, curves: Sequence[tuple[str, Sequence[float]]]) -> Figure:
-    """For each label, the share of its misses (in metres) that lie within each distance."""
+def miss_curves_figure(scene: Scene, curves: Sequence[Curve]) -> Figure:
+    """For each curve, the share of its misses that lie within each distance."""
     unit, scale = length_unit(scene)
     figure = new_figure(9.0, max(3.6, 0.22 * len(curves) + 0.4))
     axes = place_axes(figure, 0.8, 0.15, 4.9, 2.9)
-    span = miss_span([miss for _, misses in curves for miss in misses])
+    span = miss_span([miss for curve in curves for miss in curve.misses])
     lines = []
-    for index, (_, misses) in enumerate(curves):
+    for _, misses, colour, dashes in curves:
         steps = np.concatenate([[span[0]], np.sort(misses).clip(*span), [span[1]]]) * scale
         shares = np.append(np.linspace(0, 1, len(misses) + 1), 1)
-        style = ("-", "--", ":")[index // 10 % 3]
-        lines += axes.step(steps, shares, where="post", color=colormaps["tab10"](index % 10), ls=style)
+        style = ("-", "--", ":", "-.")[dashes % 4]
+        lines += axes.step(steps, shares, where="post", color=colormaps["tab10"](colour % 10), ls=style)
     axes.set(xscale="log", xlim=np.multiply(span, scale), ylim=(-0.02, 1.02))
     axes.set_xlabel(f"miss ({unit})", color=MUTED, fontsize=9.5)
     axes.set_ylabel("shots within this miss", color=MUTED, fontsize=9.5)
     _plain_log_ticks(axes.xaxis, span)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.grid(color="#e4e8ed")
-    labels = [label if len(label) <= 42 else label[:39] + "..." for label, _ in curves]
+    labels = [label if len(label) <= 42 else label[:39] + "..." for label, *_ in curves]
     legend = axes.legend(
         lines, ["label"] * len(lines), loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False
     )

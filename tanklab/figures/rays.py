@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tanklab.figures.canvas import INK, MUTED, caption, place_axes
-from tanklab.locating.fits import RAYS, RayFit
+from tanklab.locating.fits import RAYS, RayFit, strength_text
 
 STRIP_HEIGHT = 2.05  # inches
 _PANEL_HEIGHT = 1.15
@@ -33,11 +33,12 @@ def draw_fit(
 
 def _draw_strengths(axes: Axes, fit: RayFit, numbers: Sequence[int]) -> None:
     axes.imshow(fit.strengths.T, cmap="Blues", vmin=0, vmax=1, aspect="auto", interpolation="nearest")
+    axes.set_facecolor("#b9bec6")  # shows where the strength is not known
     every = -(-len(numbers) // _MOST_LABELLED)
     axes.set_xticks(range(0, len(numbers), every), map(str, numbers[::every]))
     axes.set_yticks(range(3), RAYS)
     for (receiver, ray), value in np.ndenumerate(fit.strengths) if every == 1 else ():
-        text = f"{value:.2f}" if len(numbers) < 6 else f"{value:.1f}"
+        text = strength_text(value, 2 if len(numbers) < 6 else 1)
         axes.text(receiver, ray, text, ha="center", va="center", size=8, color="w" if value > 0.6 else INK)
     _label(axes, "Fitted rays; pale may be blocked", "receiver")
 

@@ -1,12 +1,13 @@
 """The gains and waveform fitted at an estimate, from which a user sees which rays were blocked."""
 
 from dataclasses import dataclass
+from math import isnan
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tanklab.analysis.rays import physical_gains
+from tanklab.analysis.rays import physical_gains, ray_delays
 from tanklab.analysis.scene import Scene
 
 if TYPE_CHECKING:
@@ -16,6 +17,8 @@ RAYS = ("direct", "surface", "bottom")
 
 # A boundary guessed to reflect nothing must not make its ray look infinitely strong.
 _WEAKEST_RAY = 0.1
+# Closer than this, in units of 1 / bandwidth, two rays get large gains that cancel.
+_RESOLVED = 0.5
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -23,8 +26,8 @@ class RayFit:
     """Rows are the receivers used; columns are the direct, surface and bottom ray.
 
     gains: (L, 3). strengths: (L, 3), each gain's magnitude over that of an unblocked ray, with the upper
-    quartile scaled to 1. waveform: (N,) spectrum of unit norm, on even steps across ``band`` (Hz). The gains and
-    the waveform share one arbitrary phase.
+    quartile scaled to 1; NaN for rays that arrive together. waveform: (N,) spectrum of unit norm, on even
+    steps across ``band`` (Hz). The gains and the waveform share one arbitrary phase.
     """
 
     gains: NDArray[np.complex128]
@@ -44,10 +47,14 @@ class RayFit:
             return None
         unblocked = np.abs(physical_gains(scene, found.position))
         strengths = np.abs(found.gains) / np.maximum(unblocked, _WEAKEST_RAY * unblocked[:, :1])
+        delays = ray_delays(scene, found.position)
+        together = np.abs(delays[:, :, None] - delays[:, None, :]) * np.ptp(frequencies) < _RESOLVED
+        apart = together.sum(axis=2) == 1
+        usual = np.quantile(strengths[apart], 0.75) if apart.any() else 0.0
         # Rounded as stored, so that fresh and stored results are equal.
         return cls(
             gains=np.array(found.gains, complex),
-            strengths=(strengths / (np.quantile(strengths, 0.75) or 1.0)).round(3),
+            strengths=np.where(apart, strengths / (usual or 1.0), np.nan).round(3),
             waveform=_rounded(found.waveform).astype(np.complex64),
             band=(float(frequencies[0]), float(frequencies[-1])),
         )
@@ -55,7 +62,9 @@ class RayFit:
     def to_dict(self) -> dict[str, Any]:
         return {
             "gains": complex_to_dict(self.gains),
-            "strengths": self.strengths.tolist(),
+            "strengths": [
+                [None if isnan(value) else value for value in row] for row in self.strengths.tolist()
+            ],
             "waveform": complex_to_dict(_rounded(self.waveform)),
             "band": list(self.band),
         }
@@ -69,6 +78,10 @@ class RayFit:
             waveform=complex_from_dict(stored["waveform"]).astype(np.complex64),
             band=(low, high),
         )
+
+
+def strength_text(strength: float, decimals: int = 2) -> str:
+    return "?" if isnan(strength) else f"{strength:.{decimals}f}"
 
 
 def complex_to_dict(values: ArrayLike) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from tanklab.analysis.scene import Scene
 from tanklab.figures.lengths import length_number, length_text, length_unit
-from tanklab.locating.fits import RAYS
+from tanklab.locating.fits import RAYS, strength_text
 from tanklab.locating.results import Results, SourceEstimate, summarise
 
 _MOST_ROWS = 60
@@ -66,7 +66,7 @@ def _ray_table(estimates: list[SourceEstimate]) -> list[str]:
     if not fitted:
         return ["No rays were fitted to these estimates. To see them, use --method sbl."]
     heading = (
-        "Each ray's strength: about 1 if it is clear, and less if it is blocked. Wall echoes disturb this."
+        "Each ray's strength: about 1 if it is clear, less if it is blocked, ? if it arrives with another."
     )
     numbers = sorted({number for item in fitted for number in item.receivers})
     columns: dict[str, _Cell] = {"ray": lambda item: "\n".join(RAYS)}
@@ -77,7 +77,7 @@ def _ray_table(estimates: list[SourceEstimate]) -> list[str]:
 def _strengths(estimate: SourceEstimate, number: int) -> str:
     if estimate.fit is None or number not in estimate.receivers:
         return ""
-    return "\n".join(f"{value:.2f}" for value in estimate.fit.strengths[estimate.receivers.index(number)])
+    return "\n".join(map(strength_text, estimate.fit.strengths[estimate.receivers.index(number)]))
 
 
 def _table(estimates: list[SourceEstimate], columns: dict[str, _Cell]) -> list[str]:

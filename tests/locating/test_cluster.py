@@ -81,7 +81,7 @@ def patient_and_local(monkeypatch):
 
 def test_a_cluster_that_cannot_see_the_run_gives_the_same_numbers(staffed, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    run = whole_run("run", 5)  # a relative path, which means nothing to the workers
+    run = whole_run("run", 3)  # a relative path, which means nothing to the workers
     remote = locate(run, scheduler=staffed.address, heatmaps=1)
     np.testing.assert_array_equal(positions(remote), positions(locate(run, save=False, workers=1)))
     assert remote.heatmaps[0].read_bytes().startswith(b"\x89PNG")

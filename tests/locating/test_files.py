@@ -74,6 +74,14 @@ def test_the_fit_shows_a_blocked_ray_and_the_pulse(cli, scene, tmp_path):
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_rays_that_arrive_together_get_no_strength(tmp_path):
+    source = np.array([0.11, 0.21, 0.09])  # the surface's and the bottom's ray are then equally long
+    scene = OPEN_WATER.replace(search=[*SEARCH[:2], [0.09, 0.09]])
+    fit = quickly(wav(tmp_path / "shot.wav", three_rays(source)), scene=scene).estimates[0].fit
+    assert fit.to_dict()["strengths"] == [[pytest.approx(1, abs=0.25), None, None]] * 4
+    np.testing.assert_array_equal(type(fit).from_dict(fit.to_dict()).strengths, fit.strengths)
+
+
 def test_clipping_is_noticed_in_a_format_that_cannot_flag_it(scene, tmp_path):
     np.save(tmp_path / "shot.npy", three_rays().clip(-0.04, 0.04))
     (found,) = quickly(tmp_path / "shot.npy", scene=scene, sample_rate="1 MHz", time_axis=1).estimates
