@@ -19,6 +19,7 @@ from .search import Progress
 
 _WRONG = 0.45  # misfit
 _FEW_STOPS = 8  # with fewer, a wrong scene can imitate the records, so a rough fit proves nothing
+_APART = 3  # wavelengths: stops closer together count as one
 _UNEVEN = 0.2  # of a record's level: more than interference explains, even under a wrong scene
 _AUDIBLE = 1.3  # times the noise's energy
 
@@ -203,12 +204,9 @@ def _used(problem: Problem) -> np.ndarray:
     return rows[problem.view.weights[rows].any(axis=1)]
 
 
-def _stop_count(problem: Problem) -> int:
-    return len(np.unique(problem.layout.stops[_used(problem)], axis=0))
-
-
 def _problems(problem: Problem, values: Floats, names: list[str]) -> list[str]:
-    few = _stop_count(problem) < _FEW_STOPS
+    apart = _APART * values[SPEED] / problem.view.frequencies.mean()
+    few = len(np.unique(problem.layout.stops[_used(problem)] // apart, axis=0)) < _FEW_STOPS
 
     def is_wrong(match: Match) -> bool:
         return match.misfit > (ROUGH / 2 if few else _WRONG) or match.unexplained > (0.5 if few else 0.85)
@@ -227,7 +225,7 @@ def _problems(problem: Problem, values: Floats, names: list[str]) -> list[str]:
     if not problem.layout.walled:
         cure = "If this is a tank, add its [walls] to the scene. " + cure
     if few:
-        cure += f" Take at least {_FEW_STOPS} stops, at several depths."
+        cure += f" Take at least {_FEW_STOPS} stops, far apart and at several depths."
     return [f"the model leaves too much of the sound unexplained ({shares}). {cure}"]
 
 
@@ -244,7 +242,7 @@ def _described(
         misfit=float(np.mean([match.misfit for match in matches])),
         timing=float(np.sqrt(np.mean(late**2))) if late.size else np.nan,
         records=len(_used(problem)),
-        stops=_stop_count(problem),
+        stops=len(np.unique(problem.layout.stops[_used(problem)], axis=0)),
         problems=tuple(_problems(problem, values, names)),
         notes=tuple(notes),
         arrivals=arrivals,

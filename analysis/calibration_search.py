@@ -36,7 +36,7 @@ _DESCENTS = (((2, 1), 0.17), ((4, 2, 1), 0.1), ((5, 2.5, 1.2), 2.0), ((4, 3, 2, 
 _PLAIN_COEFFICIENT = 0.8
 _LOST = 0.35  # a boundary that reflects less may be in quite the wrong place
 _EARLY_PATHS, _ALL_PATHS = 30, 150
-_DELAYS = (-4, 40)  # in pulse lengths, about the scene's delay
+_DELAYS = (-4, 40)  # in pulse lengths, about the scene's delay; later too, if the records allow
 _CLEAN = 0.01  # no wrong cycle leaves so small a misfit
 _MOST_HOPS = 8
 
@@ -169,7 +169,8 @@ class Search:
         """When the records, lined up on their direct paths, first grow loud."""
         echoes, onsets = self.echoes, self.layout.onsets(self.layout.start)
         step = echoes.pulse_time / 4
-        lags = expected + step * np.arange(4 * _DELAYS[0], 4 * _DELAYS[1])
+        latest = max(4 * _DELAYS[1], int((echoes.last - onsets.max() - expected) / step))
+        lags = expected + step * np.arange(4 * _DELAYS[0], latest)
         times = np.arange(echoes.first, echoes.last, step)
         rows = np.concatenate(list(self.layout.rows.values()))
         power = echoes.power(times)[rows] * (np.abs(times) > 4 * echoes.pulse_time)  # not the crosstalk

@@ -59,6 +59,8 @@ def hold_undetermined(problem: Problem, values: Floats, free: Mask, sigma: Float
     vagueness = sigma / useful
     # Without an echo, whatever a boundary's position has settled on is noise.
     vagueness[LIMITS[np.abs(values[COEFFICIENTS]) < np.maximum(4 * sigma[COEFFICIENTS], 0.03)]] = np.inf
+    unheard = _beyond_the_records(problem, values)
+    vagueness[unheard] = np.inf
     vagueness[~free] = 0
     worst_cost = problem.cost(values) + problem.margin(values)
     for index in np.argsort(-vagueness)[: np.count_nonzero(vagueness > 1)]:
@@ -68,9 +70,18 @@ def hold_undetermined(problem: Problem, values: Floats, free: Mask, sigma: Float
         trial[index] = layout.start[index]
         fewer = free & (np.arange(len(free)) != index)
         trial, cost = problem.solve(trial, fewer, rounds=6, settled=0.05)
-        if cost < worst_cost:
+        if cost < worst_cost or index in unheard:
             values, free = trial, fewer
     return values, free
+
+
+def _beyond_the_records(problem: Problem, values: Floats) -> list[int]:
+    """The parameters of each boundary that no whole echo comes from before the records end."""
+    view, heard = problem.view, np.zeros(len(LIMITS), bool)
+    for transducer, paths in problem.paths.items():
+        times = paths.lengths(values[parameters_for(transducer)]) / values[SPEED]
+        heard |= paths.bounces[times < view.times[-1] - view.step].any(axis=0)
+    return [*LIMITS[~heard], *COEFFICIENTS[~heard]]
 
 
 def _inverse(information: Floats, doubt: Floats) -> Floats:

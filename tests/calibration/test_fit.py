@@ -41,13 +41,22 @@ def test_sigma_covers_walls_that_turn_the_phase():
 
 
 def test_the_delay_follows_the_trigger(clean):
-    late = fit(records(delay=30e-6, duration=360e-6))
-    assert late.scene.delay - clean.scene.delay == pytest.approx(30e-6, abs=0.1e-6)
+    late = fit(records(delay=250e-6, duration=580e-6))
+    assert late.scene.delay - clean.scene.delay == pytest.approx(250e-6, abs=0.1e-6)
     assert clean.scene.delay == pytest.approx(TANK.group_delay, abs=0.6e-6)
 
 
-def test_a_short_record_gives_the_same_delay(clean):
-    assert fit(records(duration=250e-6)).scene.delay == pytest.approx(clean.scene.delay, abs=0.2e-6)
+def test_walls_whose_echoes_come_after_the_record_are_not_determined(clean):
+    result = fit(records(duration=190e-6))
+    assert result.scene.delay == pytest.approx(clean.scene.delay, abs=0.2e-6)
+    assert {"walls.y.high", "reflection.y.high"} <= set(result.undetermined)
+    assert errors(result)[1].max() < 4
+
+
+def test_a_huddle_of_stops_is_never_taken_for_a_calibration_when_wrong():
+    stops = np.linspace([0.12, 0.22, 0.06], [0.13, 0.22, 0.06], 8)
+    result = fit(records(stops=stops), stops)
+    assert "far apart" in result.verdict if not result.ok else errors(result)[1].max() < 4
 
 
 def test_a_chirp_ringing_an_inverted_receiver_and_wrongly_guessed_signs_are_borne():
