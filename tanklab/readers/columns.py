@@ -206,7 +206,7 @@ def _time_columns(recording: Recording, columns: list[_Column], layout: Layout) 
         return not column.name and bool(same_span) and is_even(column.values)
 
     if layout.settings_beside:  # each block of settings is followed by its own times
-        places = {at + 3 for at, _ in layout.settings["record length"]}
+        places = {3} | {at + 3 for at, _ in layout.settings.get("record length", [])}
         return [column for column in columns if column.place in places]
     return [first, *filter(repeats_the_first, columns[2:-1])]
 

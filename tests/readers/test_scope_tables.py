@@ -75,6 +75,11 @@ LAYOUTS = {
         CH,
         "V",
     ),
+    "Tektronix TDS, no length": (
+        text(beside(["Record Length,,", *tds("CH1")[1:]], rows(T, A))),
+        ["CH1"],
+        "V",
+    ),
     "Tektronix DPO7000": (text(beside(DPO7000, rows(T, A))), ["1"], None),
     "Tektronix DPO2000": (text(TEK, "Vertical Units,V,V", "Label,,", "TIME,CH1,CH2", BOTH, ""), CH, "V"),
     "Tektronix, peak detect": (
