@@ -10,6 +10,8 @@ from .link import Link, wire_log
 
 _SLICE = 0.02  # seconds; the longest that one read blocks
 _LONGEST_LINE = 4096
+# Seconds. pyserial fails a write that went out whole if this process stalled meanwhile.
+_LEAST_WRITE_TIMEOUT = 5.0
 
 
 class SerialLink(Link):
@@ -27,7 +29,11 @@ class SerialLink(Link):
         wire_log.debug("%s opens %s", self.name, self.address)
         try:
             self._port = serial.serial_for_url(
-                self.address, self._baud_rate, timeout=_SLICE, write_timeout=self.timeout, exclusive=True
+                self.address,
+                self._baud_rate,
+                timeout=_SLICE,
+                write_timeout=max(self.timeout, _LEAST_WRITE_TIMEOUT),
+                exclusive=True,
             )
             self._socket = getattr(self._port, "_socket", None)
             if self._socket is not None:

@@ -105,7 +105,9 @@ class Travel:
     def _guarded(self, call: Callable[..., Position], *arguments: object) -> Position:
         """After any failure that a retry does not cure, nothing moves again."""
         if self._failure:
-            raise PositionUnknownError("The carriage's position was lost. Establish it again.")
+            raise PositionUnknownError(
+                str(self._failure) or "The carriage was stopped. Establish its position."
+            )
         try:
             for attempt in range(1, _RETRIES + 1):
                 try:

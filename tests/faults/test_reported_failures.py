@@ -254,6 +254,19 @@ def test_a_halted_printer_is_reported_even_if_another_error_ends_the_run(tmp_pat
     assert any("support the bed" in str(event) for event in events)
 
 
+def test_a_retaken_shot_does_not_hide_why_the_position_was_lost(tmp_path):
+    plan = plan_sweep(benches.sweep(capture={"range": 0.8}), benches.bench())
+    with BenchSession(plan.bench) as session:
+        session.scope.wait = lambda timeout: session.simulation.faults.add("stage", "halt")
+
+        def fail_in_transfer():
+            raise LinkError("The scope dropped the connection.")
+
+        session.scope.fetch = fail_in_transfer
+        with pytest.raises(PositionUnknownError, match="halted"):
+            Runner(plan, tmp_path / "run", session=session).run()
+
+
 def test_the_operator_is_asked_about_the_mains_switch_before_any_move(tmp_path):
     """On USB power alone the board answers as usual, and nothing on the wire shows it."""
     prompts = []
