@@ -68,4 +68,4 @@ def _in_cells(scene: Scene, cells: NDArray[np.int64]) -> Images:
     low, high = _box(scene).T
     off_low, off_high = cells // 2, (cells + 1) // 2
     bounces = np.abs(np.stack([off_low, off_high], axis=-1))
-    return Images(bounces, 1.0 - 2 * (cells % 2), 2 * (off_high * high - off_low * low))
+    return Images(bounces, np.where(cells % 2, -1.0, 1.0), 2 * (off_high * high - off_low * low))

@@ -25,7 +25,7 @@ _STARTS = 12
 _MOST_GROUPS = 8
 _CLEAR_LEAD = 2.0  # standard deviations
 _ABOVE_NOISE = 8.0
-_LEAST_DOUBT = 0.05  # of the score
+_LEAST_DOUBT = 0.08  # of the score
 _BLUR = 0.25
 
 
@@ -79,7 +79,8 @@ class RangingLocator:
                 continue
             leads = scores[index] - scores[self._count :]
             doubt = _jackknife(left_out[:, index, None] - left_out[:, self._count :])
-            behind = leads / np.maximum(doubt, _LEAST_DOUBT * scores[index])
+            # Half, because a blocked receiver differs from the others without being wrong.
+            behind = leads / np.maximum(doubt / 2, _LEAST_DOUBT * scores[index])
             moved = np.array([refine(each, position, grid.bounds, grid.step)[0][0] for each in partial])
             # What the scores fall short by is about the square of the error in phase.
             blur = _BLUR * grid.step * np.sqrt(max(1 - scores[index], 0.0))

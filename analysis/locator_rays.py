@@ -151,7 +151,7 @@ class RayLocator:
         # mfp3 knows the gains, so it must see the receivers' levels as they are.
         plain = view.spectra.values if method == "mfp3" else view.levelled
         values = whitened(plain) if settings.whiten else plain
-        options = {} if settings.gains is None else {"gains": np.array(settings.gains)}
+        options: dict[str, Any] = {} if settings.gains is None else {"gains": np.array(settings.gains)}
         mapped = "sbl" if by_likelihood else method
         objective = objective_for(mapped, values, frequencies, scene, **options)
         peaks = search(objective, self._grid, starts=_STARTS + 3 * (count - 1), progress=progress)

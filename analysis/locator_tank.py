@@ -80,12 +80,13 @@ class TankLocator:
     def _finder(self, reach: float, duration: float) -> TankFinder:
         frequencies = comb(self._band, duration)
         key = (reach, len(frequencies))
+        first_choice = self._settings.gate is None or len(frequencies) == len(comb(self._band, reach))
         with self._lock:
             finder = self._finders.pop(key, None) or TankFinder(
                 TankModel(self._scene, frequencies, reach),
                 self._bounds,
                 self._settings.step,
-                MEMORY if duration == reach or self._settings.gate is None else MEMORY / 4,
+                MEMORY if first_choice else MEMORY / 4,
             )
             self._finders = dict([*self._finders.items(), (key, finder)][-_MOST_FINDERS:])
         return finder

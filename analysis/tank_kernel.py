@@ -43,9 +43,9 @@ class Physics(NamedTuple):
     bins: int
 
 
-def scratch(receivers: int, bins: int, images: int) -> tuple[Any, ...]:
-    """Room for one group of points: its replicas and its rays."""
-    return storage(receivers * bins).reshape(-1), storage(3 * (images + 3))
+def scratch(values: int, images: int) -> tuple[Any, ...]:
+    """Room for one group of points: the L * M values of its replicas, and its rays."""
+    return storage(values).reshape(-1), storage(3 * (images + 3))
 
 
 @kernel

@@ -112,7 +112,7 @@ class TankModel:
             return self.replicas(points).conj() * spectra
         data, groups = self._data(spectra), []
         for lanes in self._lanes(points):
-            room, rays = scratch(*data.shape, self._packed[0].shape[1])
+            room, rays = scratch(data.size, self._packed[0].shape[1])
             scores = np.empty((1, WIDTH), np.float32)
             tank_kernel(lanes[None], *self._packed, self._physics, data, EXACT, _NOTHING, scores, room, rays)
             parts = room.reshape(*data.shape, 2, WIDTH).transpose(2, 3, 0, 1).astype(float)
@@ -126,7 +126,7 @@ class TankModel:
         scores = np.empty((len(kept if mode == READ else lanes), WIDTH), np.float32)
 
         def work(part: slice) -> None:
-            room = scratch(*data.shape, images.shape[1])
+            room = scratch(data.size, images.shape[1])
             tank_kernel(lanes[part], images, counts, physics, data, mode, kept[part], scores[part], *room)
 
         cost = self._seconds_per_match if mode == READ else self.seconds_per_point

@@ -144,7 +144,7 @@ class TankJudge:
         widened = (bounds[:, 1] > bounds[:, 0]) | [True, True, False]
         short = np.maximum(_SMALLEST_PROBED * self._wavelength - np.ptp(bounds, axis=1), 0) * widened
         region = (bounds + short[:, None] * [-0.5, 0.5]).clip(water[:, :1], water[:, 1:])
-        points = np.random.default_rng(0).uniform(*region.T, (_PROBES, 3))
+        points = np.random.default_rng(0).uniform(region[:, 0], region[:, 1], (_PROBES, 3))
         if not self._model.compiled:
             return points, None
         kept = self._model.room_for(_PROBES)

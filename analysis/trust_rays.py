@@ -96,7 +96,9 @@ class RayJudge:
         strayed = np.linalg.norm(found.position - fit.position) > self._resolution + 10 * np.linalg.norm(
             local
         )
-        if (self._heard and explained < 0.5 / (1 + len(sources))) or (vague and not len(sources)) or strayed:
+        weak = self._heard and explained < 0.5 / (1 + len(sources))
+        pickup = self._freedom * np.log(self._left_by_pickup() / left) < 3 * self._receivers + _CLEAR_LEAD
+        if weak or strayed or pickup or (vague and not len(sources)):
             reasons.append(trust.MISFIT)
         return trust.judged(found, np.hypot(scatter, spread), reasons, grid)
 
@@ -114,6 +116,15 @@ class RayJudge:
         return np.std(moved, axis=0) * np.sqrt(groups - 1)
 
     def _beats_noise(self, left: float) -> bool:
-        """In noise alone the fit is like a random matrix's top eigenvalue, whose excess goes as a root."""
-        tail = gammainccinv(3 * self._receivers, trust.FALSE_ALARMS / self._grid.size)
-        return bool(((1 - left) * (self._receivers - 1)) ** 2 * self._cells > 2 * tail and left < 1)
+        """In noise alone, what the fit explains is the top eigenvalue of a random matrix of 3 L rows."""
+        count, power = self._receivers, (np.abs(self._spectra) ** 2).sum(axis=0)
+        # A few strong bins count as few values; a broad spectrum counts in full.
+        cells = self._cells * min(2 * power.mean() ** 2 / np.mean(power**2), 1.0)
+        rows = gammainccinv(3 * count, trust.FALSE_ALARMS / self._grid.size)
+        excess = ((1 + np.sqrt(rows / cells)) ** 2 - 1) * np.sqrt((count - 1) / (count + 1))
+        return bool((1 - left) * (count - 1) > excess)
+
+    def _left_by_pickup(self) -> float:
+        """Like ``unexplained``, for one signal on every channel at once, such as hum or crosstalk."""
+        energies = np.linalg.eigvalsh(self._spectra @ self._spectra.conj().T)
+        return max(float(1 - energies[-1] / energies.sum()) / (1 - 1 / self._receivers), 1e-12)

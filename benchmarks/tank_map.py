@@ -1,0 +1,127 @@
+"""The tank method's preparation, its map against plain NumPy, and its memory in the whole volume.
+
+Preparation and memory are measured in fresh processes, the first of them with nothing compiled yet.
+"""
+
+import multiprocessing
+import os
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import numpy as np
+import psutil
+
+from benchmarks.accuracy_shots import RECEIVERS, bench_shots, scene_of
+from benchmarks.sbl_kernel_setting import verdict
+from tanklab.analysis import AnalysisError
+from tanklab.analysis.conditioning import levelled, whitened
+from tanklab.analysis.locator import LocateSettings, Locator
+from tanklab.analysis.tank import MEMORY
+from tanklab.analysis.tank_design import comb, reach_for
+from tanklab.analysis.tank_model import TankModel, tank_scores
+from tanklab.analysis.tank_search import TankSearch
+from tanklab.sim import Tank
+
+TANK = Tank()
+PLANE = scene_of(TANK, search=[TANK.x, TANK.y, [0.06, 0.06]])
+VOLUME = scene_of(TANK, search=TANK.limits)
+STEP = 1e-3
+_SAMPLED = 2000  # points: NumPy's time is in proportion, and the whole plane would take it minutes
+
+
+def timed(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = function(*arguments)
+    return time.perf_counter() - start, result
+
+
+def in_child(function: Callable[[], Any]) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function).result()
+
+
+def first_shot() -> tuple[float, int]:
+    """Seconds to the first estimate, and how often the preparation reported its progress."""
+    (shot,), labels = bench_shots(TANK, PLANE, 1), []
+    start = time.perf_counter()
+    Locator(PLANE, LocateSettings(step=STEP), lambda label, *_: labels.append(label)).locate(
+        shot.records, 1e6
+    )
+    return time.perf_counter() - start, sum(label.startswith("Preparing") for label in labels)
+
+
+def whole_volume() -> tuple[float, float, float, int]:
+    """Seconds, peak bytes, the miss in metres, and the grid's points."""
+    source, process, peak, done = [0.1712, 0.2233, 0.0954], psutil.Process(), [0], threading.Event()
+
+    def watch() -> None:
+        while not done.wait(0.005):
+            peak[0] = max(peak[0], process.memory_info().rss)
+
+    threading.Thread(target=watch, daemon=True).start()
+    seconds, located = timed(Locator(VOLUME).locate, TANK.record(source, RECEIVERS), 1e6)
+    done.set()
+    miss = float(np.linalg.norm(located.estimates[0].position - source))
+    return seconds, peak[0], miss, located.heatmap.scores.size
+
+
+def preparation() -> list[bool]:
+    print("The tank's whole plane at 1 mm, four receivers")
+    with tempfile.TemporaryDirectory() as cache:
+        os.environ["NUMBA_CACHE_DIR"] = cache
+        (cold, _), (warm, reports) = in_child(first_shot), in_child(first_shot)
+        del os.environ["NUMBA_CACHE_DIR"]
+    return [
+        verdict("preparation and first estimate, s", warm, most=10),
+        verdict("the same with compiling, s", cold, most=10),
+        verdict("reports of progress", reports, least=3),
+    ]
+
+
+def maps() -> list[bool]:
+    shots, reach = list(bench_shots(TANK, PLANE, 12)), reach_for(PLANE, float(np.ptp(TANK.band)), 0.5e-3)
+    model = TankModel(PLANE, comb(TANK.band, reach), reach)
+    search = TankSearch(model, np.array(PLANE.search), STEP, MEMORY)
+    search.prepare()
+    factors = np.exp(-2j * np.pi * np.outer(np.arange(500) / 1e6, model.frequencies))
+    spectra = [whitened(levelled(shot.records @ factors)) for shot in shots]
+    seconds = float(np.median([timed(search.map, each)[0] for each in spectra]))
+    scores = search.map(spectra[0]).reshape(-1)
+    places = np.sort(np.append(np.linspace(0, scores.size - 1, _SAMPLED - 1, dtype=int), scores.argmax()))
+    direct, exact = timed(tank_scores, model, spectra[0], search.grid.points_at(places))
+    direct *= scores.size / _SAMPLED
+    locator = Locator(PLANE, LocateSettings(step=STEP))
+    whole = float(np.median([timed(locator.locate, shot.records, 1e6)[0] for shot in shots]))
+    print(f"  {scores.size:,} points, {len(model.frequencies)} bins: {seconds:.3f} s; NumPy {direct:.0f} s")
+    return [
+        verdict("times as fast as NumPy", direct / seconds, least=10),
+        verdict("error over the peak", float(np.abs(scores[places] - exact).max() / exact.max()), most=5e-3),
+        verdict("maps a second", 1 / seconds, least=5),
+        verdict("shots a second, from records to verdict", 1 / whole, least=5),
+    ]
+
+
+def volume() -> list[bool]:
+    seconds, peak, miss, points = in_child(whole_volume)
+    print(f"The whole volume: {points:,} points in {seconds:.1f} s")
+    start = time.perf_counter()
+    try:
+        Locator(VOLUME, LocateSettings(step=STEP / 10))
+        refusal = np.inf
+    except AnalysisError as error:
+        refusal = time.perf_counter() - start
+        print(f"  At 0.1 mm: {error}")
+    return [
+        verdict("peak memory, GB", peak / 1e9, most=2),
+        verdict("miss, mm", 1e3 * miss, most=1),
+        verdict("seconds to refuse", refusal, most=1),
+    ]
+
+
+if __name__ == "__main__":
+    sys.exit(0 if all([*preparation(), *maps(), *volume()]) else 1)
