@@ -218,7 +218,7 @@ def _problems(problem: Problem, values: Floats, names: list[str]) -> list[str]:
     shares = ", ".join(f"{matches[index].unexplained:.0%} for {names[index]}" for index in wrong)
     cure = (
         "Check the scene with a ruler, the order of the channels, the carriage's origin and directions, "
-        "that the tank is empty, and that every record has the same trigger."
+        "that nothing else is in the water, and that every record has the same trigger."
     )
     if len(wrong) < len(matches):
         cure = "Check that position with a ruler, the order of the channels, and that nothing is in the way."

@@ -1,7 +1,8 @@
 """The compiled loop of ``ranging``."""
 
 import numpy as np
-from numba import njit
+
+from .compiling import helper, kernel
 
 DELAYS = 16  # trial system delays, one table step apart
 PHASES = 8  # table rows within one step
@@ -10,7 +11,7 @@ PHASES = 8  # table rows within one step
 _LIKING = (1 - 0.1 * (np.arange(DELAYS) / (DELAYS // 2) - 1) ** 2).astype(np.float32)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel
 def ranging_kernel(
     coordinates: np.ndarray,
     images: np.ndarray,
@@ -77,7 +78,7 @@ def ranging_kernel(
         scores[point] = _top(total) / (2 * receivers * (1 + np.log(rays) / 2))
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@helper
 def _top(values: np.ndarray) -> float:
     """The greatest value, between samples too."""
     best = np.argmax(values)

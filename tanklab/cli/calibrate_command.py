@@ -21,7 +21,7 @@ def command(
         typer.Option(metavar="CELSIUS", help="Start from the sound speed of fresh water this warm."),
     ] = None,
     condition: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The condition in which the tank was empty.")
+        str | None, typer.Option(metavar="NAME", help="The condition with no object in the water.")
     ] = None,
     shots: Annotated[
         str | None, typer.Option(metavar="LIST", help="Use only these, numbered from 0, such as 0-9,20.")
