@@ -1,7 +1,7 @@
 """Reanalysing 5,000 stored shots against 500: time and peak memory of the whole `tanklab locate` command.
 
-By default it is SBL over a 60 mm square, without heatmaps: the cheaper the rest is, the more any cost that
-grows faster than the run would show. Both sizes get the same number of workers.
+It searches a 60 mm square and draws no heatmaps: the cheaper the rest is, the more any cost that grows
+faster than the run would show. Both sizes get the same number of workers.
 """
 
 import argparse
@@ -31,6 +31,7 @@ DEADLINE = 3600.0
 @dataclass(frozen=True)
 class Cost:
     seconds: float
+    cpu_seconds: float
     own_bytes: int  # the command's process, which alone sees every shot
     all_bytes: int  # with its workers
 
@@ -68,6 +69,7 @@ def write_run(path: Path, shots: int) -> Path:
 
 def measure(run: Path, *options: str) -> Cost:
     own = everything = 0
+    cpu: dict[int, float] = {}
     start = time.perf_counter()
     with (run.parent / "output.txt").open("w+") as output:
         command = [sys.executable, "-m", "tanklab", "locate", str(run), *options]
@@ -76,12 +78,14 @@ def measure(run: Path, *options: str) -> Cost:
             if time.perf_counter() - start > DEADLINE:
                 process.kill()
             with suppress(psutil.Error):
-                sizes = [item.memory_info().rss for item in (process, *process.children(recursive=True))]
+                family = [process, *process.children(recursive=True)]
+                cpu |= {item.pid: sum(item.cpu_times()[:2]) for item in family}
+                sizes = [item.memory_info().rss for item in family]
                 own, everything = max(own, sizes[0]), max(everything, sum(sizes))
             time.sleep(0.1)
         if process.returncode:
             raise RuntimeError(f"tanklab locate failed:\n{Path(output.name).read_text(errors='replace')}")
-    return Cost(time.perf_counter() - start, own, everything)
+    return Cost(time.perf_counter() - start, sum(cpu.values()), own, everything)
 
 
 def located(run: Path) -> int:
@@ -95,6 +99,7 @@ def compare(title: str, few: Cost, many: Cost) -> bool:
     print(title)
     rows = [
         ("time", few.seconds, many.seconds, "s", 11),
+        ("CPU time", few.cpu_seconds, many.cpu_seconds, "s", 11),
         ("peak memory, main process", few.own_bytes / 1e6, many.own_bytes / 1e6, "MB", 1.1),
         ("peak memory, with workers", few.all_bytes / 1e6, many.all_bytes / 1e6, "MB", 1.1),
     ]
@@ -106,7 +111,7 @@ def compare(title: str, few: Cost, many: Cost) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--method", default="sbl")
+    parser.add_argument("--method", default="auto")
     parser.add_argument("--workers", default=str(core_count()))
     chosen = parser.parse_args()
     options = ("--method", chosen.method, "--workers", chosen.workers, "--heatmaps", "0")
