@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from tanklab.config.text import read_text
 from tanklab.errors import InputError
 
 _HINTS = [
+    (r"^```", "Delete this line, which came along with pasted text."),
     (r"[\u2018\u2019\u201c\u201d]", 'Replace the curly quotes with straight ones (").'),
     (r"=\s*[+-]?\d+,\d", "Use a decimal point, not a comma."),
     (r"=[^\"']*\d\s*[a-df-zA-DF-Z\u00b5]", 'A number with a unit goes in quotes, as in "60 mm".'),
@@ -21,6 +23,9 @@ _HINTS = [
 
 def read_toml(path: str | Path) -> dict[str, Any]:
     text = re.sub(r"\r\n?", "\n", read_text(Path(path)))
+    with suppress(ValueError, RecursionError):
+        return tomllib.loads(text)
+    text = text.replace("\u00a0", " ")  # as pasted from a web page
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -141,3 +141,8 @@ def test_init_leaves_existing_files_alone(cli, tmp_path):
     (tmp_path / "sweep.toml").write_text("mine")
     assert cli("init", tmp_path).exit_code == 2
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("sweep.toml", "mine")]
+
+
+def test_no_break_spaces_from_a_web_page_are_spaces(tmp_path):
+    (tmp_path / "a.toml").write_text(SCENE.replace(" ", "\u00a0"), encoding="utf-8")
+    assert load_scene(tmp_path / "a.toml").sound_speed == 1485
