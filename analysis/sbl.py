@@ -38,8 +38,10 @@ class SblObjective:
         if self._tables is None:
             return
         self._images = mirrored_receivers(scene)
-        # A coarser table needs close rays further apart.
-        close_pivot = _CLOSE_PIVOT * np.clip(FINE_OVERSAMPLING / self._tables.oversampling, 1, 2) ** 2
+        # A coarser table needs close rays further apart; here its error and that of moving them are equal.
+        oversampling = self._tables.oversampling
+        coarseness = min(max(FINE_OVERSAMPLING / oversampling, 1.0), 2.0)
+        close_pivot = _CLOSE_PIVOT * coarseness
         pivots = [floor * 1e-4, floor * 10, close_pivot] if floor < _CLOSE_PIVOT else [0.0, 0.0, 0.0]
         coincident, fading, close = np.sqrt(pivots) * scene.sound_speed / (2 * np.pi * np.std(frequencies))
         self._limits = Limits(
@@ -48,7 +50,7 @@ class SblObjective:
             fading_gap=fading,
             close_gap=close,
             least_pivot=max(floor, 1e-6),
-            most_magnification=_MOST_MAGNIFICATION * min(1.0, self._tables.oversampling / 16) ** 4,
+            most_magnification=_MOST_MAGNIFICATION / coarseness * min(1.0, oversampling / 16) ** 4,
         )
 
     def __call__(self, points: Floats) -> Floats:
