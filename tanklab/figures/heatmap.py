@@ -178,8 +178,9 @@ def _draw_marks(axes: Axes, view: View, subject: _Subject, ring_size: float) -> 
         place = view.shown(estimate.position)
         axes.plot(*place, markersize=ring_size, zorder=5, **_ring(estimate))
         if len(subject.estimates) > 1:
-            label: dict[str, Any] = {"color": "white", "fontsize": 9, "path_effects": _OUTLINE}
-            axes.annotate(f"#{rank}", tuple(place), xytext=(9, 7), textcoords="offset points", **label)
+            label: dict[str, Any] = {"color": "white", "fontsize": 9, "zorder": 7}
+            label["bbox"] = {"boxstyle": "round,pad=0.15", "facecolor": INK, "edgecolor": "none"}
+            axes.annotate(f"#{rank}", tuple(place), xytext=(11, 9), textcoords="offset points", **label)
         if estimate.sigma is not None and np.all(np.isfinite(estimate.sigma)):
             sides = 4 * view.shown(estimate.sigma)
             if sides.max() < ring_size / 400 * np.ptp(view.shown(view.limits.T), axis=1).max():
