@@ -1,5 +1,7 @@
 """The public functions as outside scripts call them: odd but valid input, and bad input."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -22,6 +24,15 @@ def changed(array, index, value):
 def test_every_public_name_loads():
     assert all(getattr(analysis, name) is not None for name in analysis.__all__)
     assert not hasattr(analysis, "no_such_name")
+
+
+def test_the_example_in_the_manual_works():
+    page = (Path(__file__).parents[2] / "docs" / "method.md").read_text(encoding="utf-8")
+    names = {}
+    exec(page.split("```python")[1].split("```")[0], names)
+    found = names["found"]
+    assert (np.abs(found.position - names["source"]) < 3 * found.sigma).all()
+    assert abs(found.gains[1, 0]) < 0.1 * abs(found.gains[0, 0])
 
 
 def test_the_fixed_interface_takes_its_keywords():
