@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -35,6 +35,7 @@ class Opening:
     scene: Path | None = None
     bench: Path | None = None
     sweep: Path | None = None
+    reading: ReadOptions = field(default_factory=ReadOptions)
 
 
 @contextmanager
@@ -114,7 +115,7 @@ def take_screenshot(opening: Opening, picture: Path) -> None:
             if demo:
                 window.control.ping(window.sweep.planner(), continuous=False)
             elif path is not None and path.is_file():
-                read = partial(viewer.analyst.call, read_files, [path], opening.scene, ReadOptions())
+                read = partial(viewer.analyst.call, read_files, [path], opening.scene, opening.reading)
                 viewer.show_loose(lambda: files_frame([path], read()))
             elif path is not None:
                 _open_run(window, path, opening.scene)
@@ -136,12 +137,11 @@ def take_screenshot(opening: Opening, picture: Path) -> None:
 def _open(window: Window, opening: Opening) -> None:
     if opening.path is None:
         window.sweep.planned.connect(
-            lambda: (plan := window.sweep.plan) and window.viewer.warm_up(plan.scene)
+            lambda: window.viewer.warm_up(plan.scene) if (plan := window.sweep.plan) else None
         )
     elif opening.path.is_file():
         dialog = window.menus.open_files()  # which stays if the file needs an option
-        dialog.files.setPlainText(str(opening.path))
-        dialog.scene.setText(str(opening.scene or ""))
+        dialog.fill(opening.path, opening.scene, opening.reading)
         dialog.read()
     else:
         _open_run(window, opening.path, opening.scene)

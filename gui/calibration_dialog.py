@@ -52,10 +52,11 @@ class CalibrationDialog(Dialog):
 
         analyst, closed, pixels = Analyst(), self.closed, int((_SIZE[0] - 44) * self.devicePixelRatioF())
         self._worker = worker = Worker("calibration", partial(show_error, parent))
-        self.finished.connect(lambda _: (analyst.close(), worker.close()))
+        self.finished.connect(lambda _: analyst.close())
+        self.finished.connect(lambda _: worker.close())
 
         def progress(*report: Any) -> None:
-            worker.post(lambda: closed.is_set() or self._show_progress(*report))
+            worker.post(lambda: None if closed.is_set() else self._show_progress(*report))
 
         def fit() -> tuple[Calibrated, Any]:
             try:

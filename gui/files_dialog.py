@@ -51,6 +51,13 @@ class FilesDialog(Dialog):
         self.setLayout(column(Label(about, "muted", wrap=True), form, self.mistake, buttons, margin=14))
         self.present(580)
 
+    def fill(self, path: Path, scene: Path | None, options: ReadOptions) -> None:
+        self.files.setPlainText(str(path))
+        self.scene.setText(str(scene or ""))
+        for name, entry in self.options.items():
+            if (value := getattr(options, name)) is not None:
+                entry.setText(",".join(value) if name == "channels" else str(value))
+
     def _paths(self) -> list[Path]:
         return [
             Path(line.strip().strip('"')) for line in self.files.toPlainText().splitlines() if line.strip()

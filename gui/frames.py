@@ -93,4 +93,4 @@ def _summary(sounding: Sounding) -> tuple[NDArray[np.float64], NDArray[np.float6
     starts = np.arange(0, len(frequencies), -(-len(frequencies) // _MOST_BINS))
     magnitudes = np.maximum.reduceat(magnitudes, starts, axis=1) / (magnitudes.max() or 1.0)
     peak = float(np.abs(sounding.records).max())
-    return frequencies[starts], 20 * np.log10(np.maximum(magnitudes, 1e-6)), peak
+    return frequencies[starts].astype(float), 20 * np.log10(np.maximum(magnitudes, 1e-6)), peak

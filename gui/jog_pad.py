@@ -50,8 +50,8 @@ class JogPad(QtWidgets.QWidget):
         grid = QtWidgets.QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setSpacing(4)
-        for place in range(4):
-            grid.setColumnStretch(place, 1)
+        for column in range(4):
+            grid.setColumnStretch(column, 1)
         grid.addWidget(self.step, 1, 1)
         self.keys = {}
         for caption, (direction, place) in _KEYS.items():

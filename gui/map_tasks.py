@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +24,7 @@ class MapOptions:
 
     methods: tuple[str, ...] = ("auto",)
     band: tuple[float, float] | None = None
-    gate: float | str | None = "auto"
+    gate: float | Literal["auto"] | None = "auto"
     sound_speed: float | None = None
     step: float | None = None
     window: tuple[float, float] | None = None
@@ -164,11 +164,16 @@ def _arrivals(
     if gates is not None:
         ends = (np.array([gates.min(), gates.max()]) - sounding.t0) * sounding.sample_rate
         first, last = int(np.clip(ends[0], 0, last - 1)), int(np.clip(ends[1] + 1, 1, last))
+    # The three rays should be loud, and all that comes before the direct one quiet.
+    pulse = 1 + int(2 * sounding.sample_rate / np.ptp(scene.band or (0.0, sounding.sample_rate / 2)))
     loudness = np.zeros(last - first)
     for record, rays in zip(sounding.records[:, first:last], lags, strict=True):
         envelope = np.abs(np.fft.ifft(np.fft.fft(record) * (np.fft.fftfreq(len(record)) > 0)))
+        envelope /= envelope.max() or 1.0
         for lag in rays[rays < len(record)]:
-            loudness[: len(record) - lag] += envelope[lag:] / (envelope.max() or 1.0)
+            loudness[: len(record) - lag] += envelope[lag:]
+        earlier = np.arange(len(record)) + rays[0] - pulse
+        loudness -= 3 * np.maximum.accumulate(envelope)[np.clip(earlier, 0, len(record) - 1)]
     return delays - delays.min() + sounding.t0 + (first + loudness.argmax()) / sounding.sample_rate
 
 

@@ -79,15 +79,16 @@ class MapView(QtWidgets.QWidget):
         self.close_up = CloseUp(self.plan.plot, self.plan.overlay, self.plan.image)
         self._bars = [ColourBar("score / peak", lying=lying) for lying in (False, True)]
         self.bar = self._bars[0]
-        self._depth_line = pg.InfiniteLine(angle=0, pen=pen(theme.TEXT, dashed=True))
+        self._depth_line = pg.InfiniteLine(angle=0, pen=pen(theme.TEXT, 0, dashed=True))
         self.side.plot.addItem(self._depth_line)
         self.canvas.ci.setContentsMargins(2, 6, 4, 2)
         self.canvas.addItem(self.plan.plot, 0, 0)
         self.canvas.addItem(self.bar, 0, 1)
         self.canvas.ci.layout.setRowStretchFactor(0, 5)
+        self.canvas.ci.setOpacity(0)  # until there is a scene; hidden items would drop out of the layout
         self._has_side = False
         self.canvas.scene().sigMouseMoved.connect(self._point)
-        self.canvas.scene().sigMouseClicked.connect(lambda click: click.double() and self.fit())
+        self.canvas.scene().sigMouseClicked.connect(lambda click: self.fit() if click.double() else None)
         for label in (self.numbers, self.verdict):
             label.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.setLayout(column(self.title, (self.canvas, 1), self.numbers, self.verdict))
@@ -126,7 +127,7 @@ class MapView(QtWidgets.QWidget):
 
     def show_map(self, frame: Frame, mapped: Mapped) -> None:
         if mapped.scene is None:
-            self.plan.overlay.scene_shown = None
+            self.canvas.ci.setOpacity(0)
             self.clear(frame.title, mapped.problem)
             return
         self.mapped, heatmap = mapped, mapped.heatmap
@@ -170,6 +171,7 @@ class MapView(QtWidgets.QWidget):
     def _set_scene(self, scene: Any, bench: Any) -> None:
         self.unit, scale = length_unit(scene)
         self.close_up.unit = self.unit
+        self.canvas.ci.setOpacity(1)
         for each in (self.plan, self.side):
             each.overlay.scene_shown, each.overlay.bench, each.overlay.scale = scene, bench, scale
 

@@ -131,7 +131,7 @@ class Menus:
         self.actions["Calibrate from this run"].setEnabled(follower is not None)
         self.apply_scene(None)
         self._use_gains(None)
-        self._note("run", follower and follower.path)
+        self._note("run", follower.path if follower else None)
 
     def _note(self, kind: str, path: Path | None) -> None:
         if path is not None:

@@ -148,7 +148,7 @@ class Overlay(PixelItem):
         places = self._places(path)
         few = len(places) <= _MOST_DRAWN
         painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing, few)
-        painter.setPen(pen(theme.ACCENT))
+        painter.setPen(pen(theme.ACCENT, int(few)))
         painter.drawPolyline(polygon(places))
         if few:
             dot = pen(theme.TEXT, 3.5)

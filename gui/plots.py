@@ -18,9 +18,8 @@ AXIS_NAMES = ("x", "y", "depth")
 
 
 def pen(colour: Any, width: float = 1.0, *, dashed: bool = False) -> Any:
-    made = QtGui.QPen(QtGui.QColor(colour), width, Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine)
-    made.setCosmetic(True)
-    return made
+    """For drawing in the window's pixels. Width 0 is one pixel of the screen, and much the quickest."""
+    return QtGui.QPen(QtGui.QColor(colour), width, Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine)
 
 
 def new_plot(*, equal: bool = False) -> Any:

@@ -44,7 +44,9 @@ class SignalsPane(QtWidgets.QWidget):
         self.traces = Traces(self.plot)
         self.canvas = pg.PlotWidget(plotItem=self.plot)
         self.canvas.setMinimumHeight(120)
-        self.canvas.scene().sigMouseClicked.connect(lambda click: click.double() and self._fit(again=True))
+        self.canvas.scene().sigMouseClicked.connect(
+            lambda click: self._fit(again=True) if click.double() else None
+        )
         self._legend = QtWidgets.QLabel(_LEGEND)
         self._legend.setMinimumWidth(1)
         self.setLayout(
@@ -126,7 +128,11 @@ class SignalsPane(QtWidgets.QWidget):
                 line.arrivals = per_second * mapped.arrivals[place]
         self.traces.show_lines(lines)
         self._set_ticks(left=[[(-lane, str(rows[p] + 1)) for lane, p in enumerate(places)]])
-        peak = pg.siFormat(frame.peak, suffix=frame.sounding.unit)
+        peak = (
+            pg.siFormat(frame.peak, suffix="V")
+            if frame.sounding.unit == "V"
+            else f"{frame.peak:.3g} {frame.sounding.unit}".strip()
+        )
         some = f", {len(places)} of {len(rows)} receivers" * (len(places) < len(rows))
         self.title.say(f"{frame.title}: peak {peak}, {detail}{some}")
         self._fit(f"time ({unit})", (0.5 - len(lines), 0.5))

@@ -33,7 +33,7 @@ class Dots(PixelItem):
         if not len(self.places):
             return
         places = self.pixels(self.places)
-        size = float(np.clip(0.6 * np.ptp(places, axis=0).max() / np.sqrt(len(places)), 2, 16))
+        size = float(np.clip(0.6 * (np.ptp(places, axis=0).max() or np.inf) / np.sqrt(len(places)), 2, 16))
         painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing, size > 6)
         known = np.isfinite(self.shares)
         shades = np.where(known, np.clip(np.nan_to_num(self.shares), 0, 1) * (_SHADES - 1), -1).round()
@@ -100,7 +100,7 @@ class SweepMapsPane(QtWidgets.QWidget):
         self.shots, values = shots[shown], values[shown]
         known = values[np.isfinite(values)]
         low = 0.0 if miss or not known.size else float(known.min())
-        high = max(float(known.max()), low + 1e-3) if known.size else 1.0
+        high = max(float(known.max()), low + 0.02) if known.size else 1.0
         self.bar.show_range(low, high)
         self.dots.places, self.dots.shares = scale * positions[shown][:, plane], (values - low) / (high - low)
         self.dots.doubtful, self.dots.chosen = survey.unreliable[self.shots] & miss, self.shots == viewer.shot

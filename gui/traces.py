@@ -75,7 +75,7 @@ class Traces(PixelItem):
             if line.arrivals is not None:
                 self._mark(painter, line)
         for line in self.lines:
-            painter.setPen(pen(line.colour))
+            painter.setPen(pen(line.colour, 0))
             painter.drawPolyline(polygon(self.pixels(outline(line, view.left(), view.right(), columns))))
 
     def _shade(self, painter: Any, span: Any, low: float, high: float) -> None:

@@ -124,7 +124,7 @@ class Viewer(QtCore.QObject):
         self._source += 1
         self.follower, self.state, self.following = follower, None, True
         self.shot = self.frame = self._unmapped = None
-        self.survey = follower and Survey(len(follower.truths))
+        self.survey = Survey(len(follower.truths)) if follower else None
         self.opened.emit()
         if follower and state:
             self._update(follower, state)

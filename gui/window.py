@@ -249,6 +249,8 @@ class Window(QtWidgets.QMainWindow):
                 else ("Set up the next pass", "Ready", "End the run")
             )
             self.prompt = Question(self, title, prompt.text, [yes, no], partial(self._answer, prompt, yes))
+            # Beside the map, which shows where the receiver goes.
+            self.prompt.move(self.mapToGlobal(QtCore.QPoint(8, self.height() // 3)))
             QtWidgets.QApplication.alert(self)
 
     def _answer(self, prompt: Prompt, yes: str, answer: str | None) -> None:

@@ -4,6 +4,14 @@ from typing import Annotated
 import typer
 
 from tanklab.cli.output import JsonOption, out, print_json
+from tanklab.cli.read_options import (
+    ChannelsOption,
+    SampleRateOption,
+    SegmentOption,
+    TimeAxisOption,
+    VariableOption,
+    read_options,
+)
 
 
 def command(
@@ -18,6 +26,11 @@ def command(
     screenshot: Annotated[
         Path | None, typer.Option(metavar="PNG", help="Draw the window, save it as a picture and exit.")
     ] = None,
+    sample_rate: SampleRateOption = None,
+    variable: VariableOption = None,
+    time_axis: TimeAxisOption = None,
+    channels: ChannelsOption = None,
+    segment: SegmentOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Open the bench application: sweeps, live heatmaps and stored runs."""
@@ -38,11 +51,12 @@ def command(
         raise InputError(
             "--scene is for a run or a waveform file. Name one, or set the sweep's analysis.scene."
         )
+    reading = read_options(sample_rate, variable, time_axis, channels, segment)
     require_working_qt(needs_display=screenshot is None)
 
     from tanklab.gui.app import Opening, run_application, take_screenshot
 
-    opening = Opening(run, scene, bench, sweep)
+    opening = Opening(run, scene, bench, sweep, reading)
     if screenshot is None:
         run_application(opening)
     else:

@@ -20,7 +20,13 @@ BENCH = {
     "stage": {"park": PARK},
     "simulation": {"scope": {"max_sample_rate": 20e6}},
 }
-SWEEP = {"name": "Trial", "receivers": RECEIVERS, "path": line(4), "analysis": {"search": SEARCH}}
+SWEEP = {
+    "name": "Trial",
+    "receivers": RECEIVERS,
+    "path": line(4),
+    "capture": {"duration": 3e-4, "range": 0.2},
+    "analysis": {"search": SEARCH},
+}
 
 
 class Operator:

@@ -89,8 +89,9 @@ def test_nothing_is_fired_in_air(user, pane):
 def test_the_map_follows_a_jog_while_pinging(user, pane):
     establish(user, pane).close()
     go(user, pane, 125, 220, 60)
-    user.click(pane.ping)
+    user.act(pane.shot)
     assert user.mapped().estimates[0].position == pytest.approx([0.125, 0.22, 0.06], abs=0.01)
+    user.click(pane.ping)
     user.choose(pane.pad.step, "20 mm")
     user.click(pane.pad.keys["x +"])
     user.wait(lambda: user.window.heatmap.frame.sounding.truth[0] > 0.14)

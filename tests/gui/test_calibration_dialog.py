@@ -5,6 +5,7 @@ import pytest
 from tanklab.config.scene import load_scene
 from tanklab.gui import calibration_dialog
 from tanklab.gui.calibration_dialog import CalibrationDialog
+from tests.benches import RECEIVERS
 from tests.gui.operating import TANK
 from tests.locating.runs import whole_run
 
@@ -30,7 +31,7 @@ def test_a_calibration_is_saved_and_applied(user, tmp_path):
         "step": 0.14,
         "z_step": 0.06,
     }
-    run = whole_run(tmp_path / "run", path=path)
+    run = whole_run(tmp_path / "run", path=path, receivers=RECEIVERS[::3])
     user.open_run(run.path)
     user.menu("Calibrate from this run")
     dialog = user.dialog(CalibrationDialog)

@@ -9,7 +9,9 @@ import soundfile
 from tanklab.config.scene import save_scene
 from tanklab.gui.dialogs import ErrorDialog
 from tanklab.gui.files_dialog import FilesDialog
+from tanklab.gui.frames import files_frame
 from tanklab.gui.qt import Qt, QtCore, QtGui
+from tanklab.store.following import RunFollower
 from tests.locating.runs import SEARCH, damage, empty_run, take, whole_run
 
 
@@ -58,8 +60,15 @@ def test_the_picture_has_its_peak_where_the_estimate_is(user, stored_run):
     assert user.window.heatmap.readout.full_text.startswith("x 100.0, y 200.0 mm, score 0.")
 
 
-def test_the_marked_direct_arrival_is_where_the_sound_begins(user, stored_run):
-    user.open_run(stored_run.path)
+@pytest.mark.parametrize("emission_known", [True, False])
+def test_the_marked_direct_arrival_is_where_the_sound_begins(user, stored_run, emission_known):
+    sounding = RunFollower(stored_run.path).sounding(2)
+    if not emission_known:
+        sounding = replace(sounding, transmitted=None, t0=1e-3)
+    user.choose(user.window.heatmap.controls.method, "auto")
+    user.window.viewer.show_loose(lambda: files_frame([stored_run.path], sounding))
+    user.mapped()
+    assert len(user.window.signals.traces.lines) == 4
     for line in user.window.signals.traces.lines:
         onset = line.start + line.step * np.argmax(np.abs(line.values) > 0.25 * np.abs(line.values).max())
         assert line.arrivals[0] == pytest.approx(onset, abs=12)
