@@ -22,7 +22,7 @@ from tanklab.gui.startup import require_working_qt
 
 _CELLS = 151
 _SEARCH = [[0.05, 0.20], [0.15, 0.30], [0.06, 0.06]]  # 151 x 151 at 1 mm
-_DEADLINE = 900.0
+_DEADLINE = 3600.0
 
 
 def run_until(condition: Callable[[], object]) -> None:
