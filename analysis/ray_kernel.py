@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .lanes import WIDTH, helper, load_real, root
+from .lanes import WIDTH, helper, larger, load_real, root, smaller
 
 
 @helper
@@ -19,3 +19,11 @@ def ray_lengths(coordinates: Any, group: int, images: Any, receiver: int) -> Any
         z - images[receiver, 2, 2],
     )
     return root(across + direct * direct), root(across + surface * surface), root(across + bottom * bottom)
+
+
+@helper
+def rays_by_arrival(coordinates: Any, group: int, images: Any, receiver: int) -> Any:
+    """The same three lengths, shortest first."""
+    direct, surface, bottom = ray_lengths(coordinates, group, images, receiver)
+    early, late = smaller(surface, bottom), larger(surface, bottom)
+    return smaller(direct, early), smaller(larger(direct, early), late), larger(direct, late)

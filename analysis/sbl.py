@@ -6,14 +6,17 @@ from .correlation_tables import FINE_OVERSAMPLING, correlation_tables
 from .definitions import COINCIDENT, sbl_scores
 from .errors import AnalysisError
 from .inputs import Complexes, Floats, checked_array, unit_scaled
+from .lanes import WIDTH
 from .rays import longest_lag, mirrored_receivers
+from .sbl_bins_kernel import BinsRoom, sbl_bins_kernel
 from .sbl_kernel import INEXACT, Limits, Room, sbl_kernel
 from .scene import Scene
-from .threads import score_in_threads
+from .threads import score_in_threads, thread_count
 
 # The pivot of two rays is the square of their RMS phase difference across the band.
 _CLOSE_PIVOT = 2e-3
 _MOST_MAGNIFICATION = 1600
+_MOST_BYTES_FOR_BINS = 80 * 2**20  # for all threads together
 
 
 class SblObjective:
@@ -35,9 +38,9 @@ class SblObjective:
         rows = np.vstack([np.ones(len(frequencies)), self._spectra])
         pairs = np.vstack([[0, 0], np.transpose(np.tril_indices(receivers)) + 1])
         self._tables = correlation_tables(rows, pairs, frequencies, longest_lag(scene), centred=True)
+        self._images = mirrored_receivers(scene)
         if self._tables is None:
             return
-        self._images = mirrored_receivers(scene)
         # A coarser table needs close rays further apart; here its error and that of moving them are equal.
         oversampling = self._tables.oversampling
         coarseness = min(max(FINE_OVERSAMPLING / oversampling, 1.0), 2.0)
@@ -55,21 +58,31 @@ class SblObjective:
 
     def __call__(self, points: Floats) -> Floats:
         if self._tables is None:
-            scores = self._by_definition(points)
+            scores = score_in_threads(self._by_bins, points, 2e-9 * self._spectra.size * len(self._spectra))
         else:
-            scores = score_in_threads(self._work, points, 2e-8 * len(self._spectra) ** 2)
+            scores = score_in_threads(self._by_tables, points, 2e-8 * len(self._spectra) ** 2)
         with np.errstate(over="ignore"):
             scores *= self._scale
             scores *= self._scale
         return scores
 
-    def _by_definition(self, points: Floats) -> Floats:
-        return sbl_scores(self._spectra, self._frequencies, self._scene, points, self._floor)
-
-    def _work(self, coordinates: Floats, scores: Floats) -> None:
+    def _by_tables(self, coordinates: Floats, scores: Floats) -> None:
         tables, room = self._tables, Room.for_receivers(len(self._spectra))
         assert tables is not None
         sbl_kernel(coordinates, scores, self._images, tables.coefficients, tables.bits, self._limits, room)
-        inexact = scores == INEXACT
-        if inexact.any():
-            scores[inexact] = self._by_definition(coordinates.T[inexact])
+        inexact = np.flatnonzero(scores == INEXACT)
+        if len(inexact):
+            padded = np.resize(inexact, -(-len(inexact) // WIDTH) * WIDTH)
+            exact = np.empty(len(padded))
+            self._by_bins(coordinates.take(padded, axis=1), exact)
+            scores[padded] = exact
+
+    def _by_bins(self, coordinates: Floats, scores: Floats) -> None:
+        spectra, frequencies = self._spectra, self._frequencies
+        if BinsRoom.bytes_for(*spectra.shape) * thread_count() > _MOST_BYTES_FOR_BINS:
+            scores[:] = sbl_scores(spectra, frequencies, self._scene, coordinates.T, self._floor)
+            return
+        cycles_per_metre = (frequencies - frequencies.mean()) / self._scene.sound_speed
+        data = np.ascontiguousarray(spectra), cycles_per_metre, self._floor
+        rooms = Room.for_receivers(len(spectra)), BinsRoom.for_spectra(*spectra.shape)
+        sbl_bins_kernel(coordinates, scores, self._images, *data, *rooms)

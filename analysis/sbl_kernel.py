@@ -25,11 +25,10 @@ from .lanes import (
     real,
     root,
     single,
-    smaller,
     storage,
     store,
 )
-from .ray_kernel import ray_lengths
+from .ray_kernel import rays_by_arrival
 from .table_lookup import look_up, store_ticks
 
 INEXACT = -1.0
@@ -96,14 +95,7 @@ def _place_rays(coordinates: Any, group: int, images: Any, limits: Limits, ticks
     """
     periods_per_metre, coincident, fading, close, floor, _ = limits
     for receiver in range(len(images)):
-        direct, surface, bottom = ray_lengths(coordinates, group, images, receiver)
-        early, late = smaller(surface, bottom), larger(surface, bottom)
-        first, second, third = (
-            smaller(direct, early),
-            smaller(larger(direct, early), late),
-            larger(direct, late),
-        )
-
+        first, second, third = rays_by_arrival(coordinates, group, images, receiver)
         gap, next_gap = second - first, third - second
         push = choose(gap, fading, 0.0, larger(close - gap, 0.0) * 0.5)
         next_push = choose(next_gap, fading, 0.0, larger(close - next_gap, 0.0) * 0.5)

@@ -41,13 +41,13 @@ def assert_matches_definition(spectra, frequencies, scene, points, **options):
 
 
 @pytest.fixture
-def kernel_only(monkeypatch):
-    """Fail if a point is handed to NumPy, where a comparison with NumPy would show nothing."""
-    monkeypatch.setattr(fast_path, "sbl_scores", lambda *_: pytest.fail("the kernel gave up"))
+def tables_only(monkeypatch):
+    """Fail if the table kernel hands a point on, since the test would then show nothing about it."""
+    monkeypatch.setattr(fast_path.SblObjective, "_by_bins", lambda *_: pytest.fail("the kernel gave up"))
 
 
 @pytest.mark.parametrize("name", ["line_array", "tank_band", "two_receivers_no_direct_ray"])
-def test_both_paths_match_the_authors_package(shared, name, kernel_only):
+def test_both_paths_match_the_authors_package(shared, name, tables_only):
     case = json.loads((shared / "reference" / "sbl-objective.json").read_text())[name]
     scene = Scene(receivers=case["receivers"], sound_speed=case["sound_speed"], depth=case["depth"])
     spectra = np.array(case["spectra_real"]) + 1j * np.array(case["spectra_imag"])
@@ -58,7 +58,7 @@ def test_both_paths_match_the_authors_package(shared, name, kernel_only):
 
 
 @pytest.mark.parametrize("name", SETTINGS)
-def test_both_paths_are_the_papers_eigenvalue(name, kernel_only):
+def test_both_paths_are_the_papers_eigenvalue(name, tables_only):
     scene, source, bins, box = SETTINGS[name]
     spectra = model.observe(scene, source, bins, snr_db=10)
     points = np.vstack([source, model.scattered(box, 5)])
@@ -69,7 +69,7 @@ def test_both_paths_are_the_papers_eigenvalue(name, kernel_only):
 
 @pytest.mark.parametrize("count", [2, 3, 5, 8, 10, 11, 16])
 @pytest.mark.parametrize("snr_db", [-20, 30])
-def test_any_number_of_receivers(count, snr_db, kernel_only):
+def test_any_number_of_receivers(count, snr_db, tables_only):
     scene = TANK.replace(receivers=model.scattered(TANK_BOX - [[0], [0.14], [0]], count, seed=count))
     points = np.vstack([TANK_SOURCE, model.scattered(TANK_BOX, 40)])
     spectra = model.observe(scene, TANK_SOURCE, TANK_BINS, snr_db=snr_db)
@@ -90,7 +90,7 @@ BINS = {
 
 
 @pytest.mark.parametrize("name", BINS)
-def test_any_frequencies(name, kernel_only):
+def test_any_frequencies(name, tables_only):
     points = np.vstack([TANK_SOURCE, model.scattered(TANK_BOX, 30)])
     assert_matches_definition(
         model.observe(TANK, TANK_SOURCE, BINS[name], snr_db=10), BINS[name], TANK, points
@@ -135,13 +135,13 @@ def test_coinciding_rays_give_neither_nan_nor_a_ridge(plane, bins):
     assert scores.max() < 0.8 * score_map(spectra, bins, TANK, [TANK_SOURCE])[0]
 
 
-def test_a_whole_search_at_mid_depth_stays_in_the_kernel(kernel_only):
+def test_a_whole_search_at_mid_depth_stays_in_the_kernel(tables_only):
     scene, points = TANK.replace(depth=0.12), np.vstack([TANK_SOURCE, model.scattered(model.TANK_PLANE, 200)])
     assert_matches_definition(model.observe(scene, TANK_SOURCE, TANK_BINS), TANK_BINS, scene, points)
 
 
 @pytest.mark.parametrize("bins", ["shuffled", "wide"])
-def test_two_rays_that_nearly_cancel_are_still_exact(bins, kernel_only):
+def test_two_rays_that_nearly_cancel_are_still_exact(bins, tables_only):
     bins, source = BINS[bins], np.array([0.1, 0.2, 2e-5])
     gains = [1, -1, 0] * np.exp(2j * np.pi * bins.mean() * model.lengths(TANK, source) / TANK.sound_speed)
     points = source * np.c_[np.ones((20, 2)), np.geomspace(0.05, 50, 20)]
@@ -176,11 +176,25 @@ def test_the_carrier_the_delay_and_the_receivers_order_do_not_matter():
         np.testing.assert_allclose(score_map(*arguments, points), expected, rtol=1e-3)
 
 
-def test_tables_too_large_for_memory_leave_the_work_to_numpy(monkeypatch):
+@pytest.mark.parametrize("depth", [20.0, 2.0])
+def test_rays_that_the_band_cannot_separate_are_still_exact(depth):
+    scene = Scene(SEA.receivers * [1, 0, depth / 100], 1500, depth)
+    points = model.scattered(np.array([[-100, 100], [800, 1200], [0, depth]]), 37)
+    spectra = model.observe(scene, points[0], SEA_BINS, snr_db=10)
+    expected = sbl_scores(spectra, SEA_BINS, scene, points)
+    np.testing.assert_allclose(score_map(spectra, SEA_BINS, scene, points), expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("room_for_bins", [True, False])
+@pytest.mark.parametrize("floor", [1e-10, 0.1])
+def test_tables_too_large_for_memory_are_done_without(monkeypatch, room_for_bins, floor):
     monkeypatch.setattr(correlation_tables, "MOST_BYTES", 10_000)
-    spectra, points = model.observe(SEA, SEA_SOURCE, SEA_BINS), model.scattered(SEA_BOX, 10)
+    monkeypatch.setattr(fast_path, "_MOST_BYTES_FOR_BINS", 10**9 * room_for_bins)
+    spectra, points = model.observe(TANK, TANK_SOURCE, BINS["uneven"]), model.scattered(TANK_BOX, 30)
+    points[:20, 2] = [0, *np.geomspace(1e-10, 1e-3, 19)]
+    expected = sbl_scores(spectra, BINS["uneven"], TANK, points, floor)
     np.testing.assert_allclose(
-        score_map(spectra, SEA_BINS, SEA, points), sbl_scores(spectra, SEA_BINS, SEA, points), rtol=1e-10
+        score_map(spectra, BINS["uneven"], TANK, points, floor=floor), expected, rtol=1e-5
     )
 
 
