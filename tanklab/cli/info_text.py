@@ -72,7 +72,8 @@ def show_run(found: dict[str, Any]) -> None:
 
 def _result(item: dict[str, Any]) -> str:
     miss = f", median miss {1e3 * item['median_error']:.2f} mm" if "median_error" in item else ""
-    return f"{item['name']}: {item['shots']} shots, {item['reliable']} reliable{miss}"
+    label = item["name"] + " (not blind)" * (not item["blind"])
+    return f"{label}: {item['shots']} shots, {item['reliable']} reliable{miss}"
 
 
 def _some(lines: list[str]) -> list[str]:

@@ -98,7 +98,12 @@ def _run(path: Path, quick: bool, progress: Callable[[str, int, int], None] | No
         "scene": manifest["scene"],
         "sweep": manifest.get("sweep"),
         "results": [
-            {"name": results.name, "method": results.settings["method"], **results.summary}
+            {
+                "name": results.name,
+                "method": results.settings["method"],
+                "blind": all(estimate.blind for estimate in results.estimates),
+                **results.summary,
+            }
             for results in load_results(run)
         ],
     }

@@ -55,12 +55,14 @@ def _estimates(analyses: Sequence[Results], shots: int) -> dict[str, Array]:
             if found.rank == 1:
                 positions[row, found.shot], reliable[row, found.shot] = found.position, bool(found.reliable)
                 sigmas[row, found.shot] = np.nan if found.sigma is None else found.sigma
+    blind = np.array([all(found.blind for found in a.estimates) for a in analyses], np.int8)
     axes = ("analysis", "shot", "axis")
     return {
         "analysis": Array(axes[:1], texts(a.name for a in analyses), described("name in the run's results")),
         "method": Array(
             axes[:1], texts(a.settings["method"] for a in analyses), described("method asked for")
         ),
+        "blind": Array(axes[:1], blind, described("0 if the method used the waveform that was sent")),
         "estimated_position": Array(axes, positions, described("estimated source", "m")),
         "sigma": Array(axes, sigmas, described("standard deviation of the estimate", "m")),
         "reliable": Array(axes[:2], reliable, described("1 if the estimate is judged reliable")),

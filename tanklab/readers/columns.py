@@ -71,7 +71,7 @@ def _format(layout: Layout) -> str:
         return "rigol-csv"
     if "record length" in keys and any(cell.lower() == "second" for row in layout.header for cell in row):
         return "siglent-csv"
-    if "record length" in keys:
+    if "record length" in keys or layout.settings_beside:
         return "tektronix-tds-csv" if layout.settings_beside else "tektronix-csv"
     return "picoscope-csv" if any(re.fullmatch("Channel [A-H]", n) for n in layout.names.values()) else "csv"
 

@@ -132,11 +132,20 @@ def test_estimates_go_with_the_records(copy, tmp_path):
     with xarray.open_dataset(tmp_path / "out.nc") as data:
         np.testing.assert_array_equal(data.estimated_position[0], positions)
         np.testing.assert_array_equal(data.sigma[0], [estimate.sigma for estimate in wanted])
-        assert data.method.values.tolist() == ["gcc-phat"]
+        assert data.method.values.tolist() == ["gcc-phat"] and data.blind.item() == 1
     np.testing.assert_array_equal(loadmat(tmp_path / "out.mat")["estimated_position"][0], positions)
     rows = table(tmp_path / "out" / "estimates.csv")[1:]
     np.testing.assert_array_equal(np.array([row[5:8] for row in rows], float), positions)
     assert describe(copy.path)["results"][0]["method"] == "gcc-phat"
+
+
+def test_ranging_is_marked_as_not_blind(cli, copy, tmp_path):
+    locate(copy, method="ranging", shots=[0], heatmaps=0, workers=1)
+    export_run(copy, tmp_path / "a.mat")
+    export_run(copy, tmp_path / "out", format="csv")
+    assert loadmat(tmp_path / "a.mat")["blind"].item() == 0
+    assert [row[-1] for row in table(tmp_path / "out" / "estimates.csv")] == ["blind", "False"]
+    assert "(not blind)" in cli("info", copy.path).stdout
 
 
 def test_a_damaged_capture_is_named_and_the_rest_survive(run, copy, tmp_path):
