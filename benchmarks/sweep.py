@@ -65,21 +65,16 @@ def throughput(label: str, sweep: Sweep) -> bool:
 
 
 def growth(sweep: Sweep) -> bool:
+    """One channel of 10,000 points on an accelerated bench, so that 5,000 captures take minutes."""
     plane = {"kind": "plane", "x": [0.03, 0.228], "y": [0.17, 0.268], "z": 0.06, "step": 0.002}
-    (_, _, few_times, few), _, _ = in_child(
-        sweep.replace(path=plane | {"y": [0.17, 0.178]}), time_scale=1e-4, scope={"max_sample_rate": 20e6}
-    )
-    (_, _, times, many), _, _ = in_child(
-        sweep.replace(path=plane), time_scale=1e-4, scope={"max_sample_rate": 20e6}
-    )
+    sweep = sweep.replace(receivers=sweep.receivers[:1])
+    quick: dict[str, Any] = {"time_scale": 1e-4, "scope": {"max_sample_rate": 20e6}}
+    (*_, few), _, _ = in_child(sweep.replace(path=plane | {"y": [0.17, 0.178]}), **quick)
+    (*_, times, many), _, _ = in_child(sweep.replace(path=plane), **quick)
     first, last = np.median(np.diff(times[:500])), np.median(np.diff(times[-500:]))
-    print(
-        f"Peak memory: {max(few) / 1e6:.0f} MB at {len(few_times)} captures, {max(many) / 1e6:.0f} MB at {len(times)}"
-    )
+    print(f"Peak MB: {max(few) / 1e6:.0f} at {len(few)} captures, {max(many) / 1e6:.0f} at {len(many)}")
     flat = verdict("memory ratio", max(many) / max(few), 1.1)
-    print(
-        f"Time for each capture: {1e3 * first:.1f} ms in the first 500, {1e3 * last:.1f} ms in the last 500"
-    )
+    print(f"Each capture: {1e3 * first:.1f} ms in the first 500, {1e3 * last:.1f} ms in the last 500")
     return verdict("time ratio", float(last / first), 1.1) and flat
 
 
