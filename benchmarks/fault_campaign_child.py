@@ -32,7 +32,7 @@ class Job:
 
 
 def take_run(job: Job, report: Connection) -> None:
-    """Sends (kind, value) pairs: begun, stored, notice, struck, and error or crash."""
+    """Sends (kind, value) pairs: begun, stored, notice, struck, error or crash, and ended."""
     sending, syncs = threading.Lock(), itertools.count()
 
     def send(kind: str, value: object = "") -> None:
@@ -74,3 +74,4 @@ def take_run(job: Job, report: Connection) -> None:
         send("error", "\n".join([str(error), *getattr(error, "__notes__", [])]))
     except Exception:
         send("crash", traceback.format_exc())
+    send("ended")

@@ -128,12 +128,13 @@ class _Attempt:
             child.join(max(0.0, deadline - time.monotonic()))
             if child.is_alive():
                 self._messages["hang"] = ""
-            elif child.exitcode and not self._killed and own_blow != "kill while writing":
-                self._messages["crash"] = f"exit status {child.exitcode}"
         finally:
             child.kill()
             child.join()
             self._read_messages(reader)
+        # Not by exit status: with several threads starting children, multiprocessing may lose it.
+        if not (self._killed or self._messages.keys() & {"ended", "hang"}):
+            self._messages["crash"] = "the process died without a word"
         self._await_quiet()
         for fault in planted:
             self.struck += Counter({f"{fault.instrument} {fault.kind}": fault.hits})

@@ -154,7 +154,7 @@ class SIM900(RetryingDriver[Link]):
             if role == "filter":
                 self._send(f'SNDT {slot},"TERM 3"')  # another program may have turned line endings off
             identities.append(self._ask(slot, "*IDN?"))
-            if ",SIM" not in identities[-1]:
+            if ",SIM" not in identities[-1] or identities[-1] in identities[:-1]:  # or a stale reply
                 raise link.garbled(identities[-1])
             if _MODELS[role] not in identities[-1].replace("SIM911", "SIM910"):  # its bipolar twin
                 raise SettingError(

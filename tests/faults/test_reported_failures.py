@@ -293,6 +293,14 @@ def test_a_gap_between_commands_keeps_the_mainframe_answering(gap, hangs):
             assert not hangs
 
 
+def test_a_stale_identity_is_not_taken_for_a_module_in_the_wrong_slot():
+    with emulators(amplifier=AmplifierOptions(replies_in_pieces=False), time_scale=1e-6) as bench:
+        fault = bench.faults.add("amplifier", "stale", on=r"GETN\? 3")
+        with amplifier_on(bench) as amplifier:
+            assert "SIM965" in amplifier.identify()
+        assert fault.hits == 1
+
+
 def test_old_text_and_another_programs_line_endings_do_not_mislead(sent):
     with emulators(amplifier=AmplifierOptions()) as bench:
         with Port(bench.addresses["amplifier"]) as other:
