@@ -125,9 +125,10 @@ def _draw(axes: Axes, view: View, found: BoundMap, colours: ScalarMappable) -> N
     edges = view.shown(checked_bounds(None, found.scene).T)
     thin = 0.008 * view.scale * np.ptp(view.limits, axis=1).max()
     edges += np.outer(np.ptp(edges, axis=1) == 0, [-thin, thin])
+    (left, right), (low, high) = edges
     style: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm, "interpolation": "nearest"}
     axes.imshow(
-        np.ma.masked_invalid(values.T), origin="lower", extent=edges.ravel().tolist(), zorder=1, **style
+        np.ma.masked_invalid(values.T), origin="lower", extent=(left, right, low, high), zorder=1, **style
     )
     view.draw(axes, range(1, len(found.scene.receivers) + 1))
     axes.set_anchor("NW")
@@ -142,7 +143,8 @@ def _draw_ellipse(axes: Axes, view: View, found: BoundMap) -> dict[str, Artist]:
     if not np.diag(found.at.covariance)[list(view.plane)].all():
         return {"source": mark}
     # Enlarged by a power of ten until it can be seen.
-    zoom = 10 ** max(0, int(np.log10(0.2 * np.ptp(view.limits, axis=1).max() / found.at.region.semi_axes[0])))
+    room = np.ptp(checked_bounds(None, found.scene), axis=1).max() / 3
+    zoom = 10 ** max(0, int(np.log10(room / found.at.region.semi_axes[0])))
     outline = confidence_region(found.at.covariance, axes=view.plane).outline() * view.scale * zoom
     (line,) = axes.plot(*(centre + outline).T, zorder=4, **_ELLIPSE)
     return {"source": mark, "95% ellipse" + f", \N{MULTIPLICATION SIGN}{zoom:,}" * (zoom > 1): line}

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _SOURCE: dict[str, Any] = {"marker": "+", "color": INK, "markersize": 11, "mew": 1.6, "ls": ""}
 _MOST_DRAWN = 1000
-_WIDEST_VIEW = 6.0  # in sizes of the region
+_WIDEST_VIEW = 12.0  # in sizes of the region
 _VIEWS = ((22, -60), (22, 30))  # elevation and azimuth
 _COLUMNS = 4
 
@@ -112,7 +112,7 @@ def _errors(part: "Finished") -> np.ndarray:
 
 def _reach(size: float, errors: np.ndarray) -> float:
     """Wide enough for the region and the bulk of the estimates, but not for wild ones."""
-    bulk = 1.7 * np.percentile(np.abs(errors), 90)
+    bulk = 2 * np.percentile(np.abs(errors), 80)
     return float(max(bulk, 1.5 * size) if bulk < _WIDEST_VIEW * size else 2 * size)
 
 
