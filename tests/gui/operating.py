@@ -83,7 +83,10 @@ class Operator:
 
     def show_pane(self, title):
         self.window.docks[title].raise_()
-        self.wait(lambda: not self.window.docks[title].widget().visibleRegion().isEmpty())
+        self.wait(lambda: self.in_front(title))
+
+    def in_front(self, title):
+        return self.window.docks[title].x() >= 0  # Qt keeps the other tabs' panes off the window
 
     def dialogs(self, kind):
         return [dialog for dialog in self.window.findChildren(kind) if dialog.isVisible()]

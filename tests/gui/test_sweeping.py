@@ -7,12 +7,14 @@ import h5py
 import numpy as np
 import pytest
 
-from tanklab import locate
+from tanklab import load_bench, locate
+from tanklab.acquisition.simulation import start_emulators
+from tanklab.config.toml_files import toml_text
 from tanklab.gui.dialogs import ErrorDialog
 from tanklab.gui.qt import Qt, QtWidgets
 from tanklab.instruments.serial_link import SerialLink
 from tanklab.instruments.visa_link import VisaLink
-from tests.benches import RECEIVERS, line
+from tests.benches import RECEIVERS, TANK, line
 from tests.gui.operating import PARK
 
 
@@ -142,6 +144,24 @@ def test_passes_prompt_and_the_map_appears_with_the_second_receiver(user):
     assert "Pass 3 of 3" in user.answer("End the run")
     user.settle()
     assert (user.run.status, len(user.run.stored())) == ("interrupted", 4)
+
+
+def test_a_real_bench_is_marked_and_asks_where_the_tool_is(user):
+    """The drivers are given the addresses of this test's own emulators."""
+    with start_emulators(load_bench(user.bench_file)) as emulators:
+        tables = {role: {"address": address} for role, address in emulators.addresses.items()}
+        real = {"tank": TANK, "simulated": False} | {role: tables[role] for role in ("generator", "scope")}
+        user.bench_file.write_text(toml_text(real | {"stage": tables["stage"] | {"park": PARK}}))
+        window = user.window
+        window.control.open_bench(user.bench_file)
+        user.settle()
+        assert window.toolbar.badge.text() == "REAL BENCH" and "SIMULATED" not in window.windowTitle()
+        user.click(window.toolbar.start)
+        assert "park position" in user.answer("No")
+        user.settle()
+        assert not emulators.shots and not (user.folder / "runs").exists()
+        user.wait(lambda: user.in_front("Bench"))  # where the position is set
+        user.act(window.bench.connect_button)
 
 
 def test_stop_withdraws_a_prompt(user):

@@ -11,6 +11,7 @@ from tanklab.gui.dialogs import ErrorDialog
 from tanklab.gui.files_dialog import FilesDialog
 from tanklab.gui.frames import files_frame
 from tanklab.gui.qt import Qt, QtCore, QtGui
+from tanklab.store import RunWriter
 from tanklab.store.following import RunFollower
 from tests.locating.runs import SEARCH, damage, empty_run, take, whole_run
 
@@ -143,6 +144,10 @@ def test_a_volume_has_a_side_view_and_a_depth_slider(user, tmp_path):
 def test_a_run_that_another_writer_continues_is_followed(user, tmp_path):
     run = take(empty_run(tmp_path / "growing"), [0])
     user.open_run(run.path)
+    with RunWriter(run.path) as writer:
+        writer.begin()
+        user.wait(lambda: "running" in user.window.shots.status.full_text)
+        assert not user.window.shots.resume.isVisible()
     take(run, [1, 2])
     shot_shown(user, 2)
     user.wait(lambda: "complete, 3 of 3" in user.window.shots.status.full_text)
