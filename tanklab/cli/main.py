@@ -115,8 +115,6 @@ def build_app() -> typer.Typer:
     app.callback()(_top_level)
     for group, names in COMMANDS.items():
         for name in names:
-            if not (Path(__file__).parent / f"{name}_command.py").exists():
-                continue
             module = importlib.import_module(f"tanklab.cli.{name}_command")
             app.command(name, rich_help_panel=group)(_with_trace_and_messages(module.command))
     return app
