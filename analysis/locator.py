@@ -130,7 +130,7 @@ class Locator:
         rays = RayLocator("sbl", *self._task).locate(signal, onsets, self._progress)
         gates = rays.view.gates
         if trust.NO_SIGNAL in rays.estimates[0].reasons:
-            note = "No echoes stand out of the noise, so this is SBL's estimate."
+            note = "The walls' echoes were not found, so this is SBL's estimate."
         else:
             note = f"{DOES_NOT_FIT} This is {'' if gates is None else 'gated '}SBL's estimate."
             # Where the walls are wrong, so may the receivers be, and SBL would not notice.
@@ -146,6 +146,11 @@ class Locator:
             notes.append("The map has fewer separate peaks than the sources that were asked for.")
         if located.heatmap.method == "tank" and count > FIT_RECEIVERS:
             notes.append(f"Of the {count} receivers, the {FIT_RECEIVERS} furthest apart were used.")
+        if trust.NO_SIGNAL in located.estimates[0].reasons:
+            notes.append(
+                "No sound begins in the record or window, and what it holds fits no source better than noise "
+                "would. If it holds echoes, start it before the first arrival."
+            )
         if onsets.found and onsets.deaf.any():
             notes.append(f"Nothing stands out of the noise on {_named(signal, onsets.deaf)}.")
         return notes

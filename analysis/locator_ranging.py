@@ -26,6 +26,9 @@ _MOST_GROUPS = 8
 _CLEAR_LEAD = 2.0  # standard deviations
 _ABOVE_NOISE = 8.0
 _LEAST_DOUBT = 0.08  # of the score
+_PROBED = 10.0  # pulse lengths
+_LUCKY = 0.99
+_ABOVE_CHANCE = 1.5
 _BLUR = 0.25
 
 
@@ -36,6 +39,10 @@ class RangingLocator:
         self._scene, self._count = scene, settings.sources
         self._grid = grid_for("ranging", scene, band, bounds, settings.step)
         self._resolution = trust.resolution(scene, np.array(band))
+        # A small search has no rivals to show what a wrong place scores, so places round it do.
+        water = scene.water()
+        region = (bounds + _PROBED * self._resolution * np.array([-1, 1])).clip(water[:, :1], water[:, 1:])
+        self._probes = np.random.default_rng(0).uniform(region[:, 0], region[:, 1], (2048, 3))
 
     def locate(
         self, signal: Signal, onsets: Onsets, transmitted: Transmitted | None, progress: Progress | None
@@ -64,13 +71,15 @@ class RangingLocator:
             )
 
         rows = np.arange(len(scene.receivers))
-        peaks = search(objective(rows), grid, starts=_STARTS + 3 * self._count, progress=progress)
+        whole = objective(rows)
+        peaks = search(whole, grid, starts=_STARTS + 3 * self._count, progress=progress)
         groups = min(len(rows), _MOST_GROUPS)
         partial = [objective(rows[rows % groups != group]) for group in range(groups if groups > 2 else 0)]
         kept = trust.apart(peaks.positions, self._resolution)
         positions, scores = peaks.positions[kept], peaks.scores[kept]
         left_out = np.array([each(positions) for each in partial]).reshape(-1, len(positions))
         level, deviation = peaks.grid_scores.mean(), peaks.grid_scores.std()
+        chance = np.quantile(whole(self._probes), _LUCKY)
         estimates = []
         for index, position in enumerate(positions[: self._count]):
             found = Estimate(position, "ranging", float(scores[index]), blind=False)
@@ -91,7 +100,8 @@ class RangingLocator:
                 + trust.spread_among(position, positions[self._count :], odds) ** 2
             )
             reasons = [trust.RIVAL] * any(behind < _CLEAR_LEAD)
-            if 2 * np.linalg.norm(sigma) > self._resolution and not reasons:
+            weak = scores[index] < _ABOVE_CHANCE * chance
+            if weak or (2 * np.linalg.norm(sigma) > self._resolution and not reasons):
                 reasons.append(trust.MISFIT)
             estimates.append(trust.judged(found, sigma, reasons, grid))
         return estimates, Heatmap(grid.axes, peaks.grid_scores, "ranging")

@@ -101,7 +101,7 @@ class TankJudge:
             sigma = np.hypot(
                 self._scatter(spectra, position), trust.spread_among(position, positions[others], odds)
             )
-            if fit.share < _CLOSE_FIT:
+            if fit.share < _CLOSE_FIT or len(spectra) == 2:  # of two receivers, none can be left out
                 sigma = np.maximum(sigma, self._pull_of_walls(spectra, position))
         return trust.judged(Estimate(position, "tank", float(scores[index])), sigma, reasons, self._grid), fit
 

@@ -28,6 +28,19 @@ def test_every_method_gives_a_sigma_and_a_verdict(method):
     assert (nothing.reliable, nothing.reasons) == (False, ("no signal",)) and nothing.sigma[0] > 0.02
 
 
+def test_ranging_doubts_a_small_search_that_misses_the_source():
+    scene = SCENE.replace(search=[[0.05, 0.055], [0.27, 0.275], [0.06, 0.06]])
+    (found,) = (
+        Locator(scene, LocateSettings(method="ranging")).locate(RECORDS, 1e6, transmitted=SENT).estimates
+    )
+    assert "the model does not fit" in found.reasons
+
+
+def test_a_window_that_misses_the_onset_says_so():
+    found = best(RECORDS, method="sbl", window=(3e-4, 5e-4))
+    assert not found.reliable and "start it before the first arrival" in found.notes[-1]
+
+
 def test_hum_and_noise_common_to_all_channels_are_not_a_source():
     rng = np.random.default_rng(0)
     for pickup in (3 * np.sin(1.9 * np.arange(500)), 2 * rng.normal(size=500)):
