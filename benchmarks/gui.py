@@ -22,6 +22,7 @@ from tanklab.gui.startup import require_working_qt
 
 _CELLS = 151
 _SEARCH = [[0.05, 0.20], [0.15, 0.30], [0.06, 0.06]]  # 151 x 151 at 1 mm
+_STREAM_MS = 25
 _DEADLINE = 3600.0
 
 
@@ -58,9 +59,10 @@ def stalls(window: Any, view: str) -> np.ndarray:
 
 
 def updates(window: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """When each map had been painted, and the memory of the window's and the analyst's processes then.
+    """For each map painted: when its record came and when it was on the screen; and the memory of the
+    window's and the analyst's processes then.
 
-    A record is handed over only once the map before it is on the screen, so nothing overlaps or is skipped.
+    Fresh records come faster than they can be mapped, as from a quick ping. Those skipped do not count.
     """
     from tanklab.gui.frames import files_frame
     from tanklab.gui.qt import QtCore
@@ -69,39 +71,41 @@ def updates(window: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
     shots = [viewer.follower.sounding(shot) for shot in range(viewer.state.stored)]
     scene = viewer.follower.scene.replace(search=_SEARCH)
     processes = [psutil.Process(), *psutil.Process().children()]
-    times, memory = [], []
+    times, memory, last = [], [], window.heatmap.frame
 
     def feed() -> None:
-        shot = shots[len(times) % len(shots)]
+        shot = shots[random.integers(len(shots))]
         records = shot.records + random.normal(0, 1e-4, shot.records.shape).astype(np.float32)
-        fresh = replace(shot, records=records, scene=scene)
-        viewer.show_loose(partial(files_frame, [Path(f"Update {len(times)}")], fresh))
+        stamp = Path(f"{time.perf_counter():.6f}")  # becomes the frame's title
+        viewer.show_loose(partial(files_frame, [stamp], replace(shot, records=records, scene=scene)))
 
     class Painting(QtCore.QObject):
         def eventFilter(self, watched: Any, event: Any) -> bool:
+            nonlocal last
             frame = window.heatmap.frame
-            if event.type() == QtCore.QEvent.Type.Paint and frame and frame.title == f"Update {len(times)}":
-                QtCore.QTimer.singleShot(0, partial(painted, len(times)))
+            if event.type() == QtCore.QEvent.Type.Paint and frame is not None and frame is not last:
+                last = frame
+                QtCore.QTimer.singleShot(0, partial(painted, float(frame.title)))
             return False
 
-    def painted(number: int) -> None:
-        if number != len(times):
-            return
+    def painted(came: float) -> None:
         heatmap = window.heatmap.views[0].mapped.heatmap
         if (heatmap.method, heatmap.scores.shape) != ("sbl", (_CELLS, _CELLS, 1)):
             raise RuntimeError(f"The map is {heatmap.method} on {heatmap.scores.shape} points.")
-        times.append(time.perf_counter())
+        times.append((came, time.perf_counter()))
         memory.append([process.memory_info().rss for process in processes])
-        if len(times) < count:
-            feed()
 
     window.signals.kind.setCurrentText("Records")
-    viewer.set_options(methods=("sbl",), step=1e-3)
-    painting = Painting()
-    window.heatmap.views[0].canvas.viewport().installEventFilter(painting)
     feed()
-    run_until(lambda: len(times) == count)
-    return np.array(times), np.array(memory)
+    viewer.set_options(methods=("sbl",), step=1e-3)
+    painting, stream = Painting(), QtCore.QTimer(interval=_STREAM_MS, timeout=feed)
+    viewport = window.heatmap.views[0].canvas.viewport()
+    viewport.installEventFilter(painting)
+    stream.start()
+    run_until(lambda: len(times) >= count)
+    stream.stop()
+    viewport.removeEventFilter(painting)
+    return np.array(times[:count]), np.array(memory[:count])
 
 
 def verdict(label: str, value: float, target: str, met: bool) -> bool:
@@ -118,8 +122,9 @@ def report_stalls(view: str, gaps: np.ndarray) -> bool:
 
 def report_updates(times: np.ndarray, memory: np.ndarray) -> bool:
     tenth = len(times) // 10
-    rate = (len(times) - 1) / (times[-1] - times[0])
-    print(f"{len(times):,} SBL maps of {_CELLS} x {_CELLS} points from four receivers, record to picture")
+    rate = (len(times) - 1) / (times[-1, 1] - times[0, 1])
+    print(f"{len(times):,} SBL maps of {_CELLS} x {_CELLS} points from four receivers, each with its verdict")
+    print(f"  from record to painted picture: {1e3 * np.median(np.diff(times)):.0f} ms (median)")
     quick = verdict("maps a second", rate, "at least 10", rate >= 10)
     early, late = memory[:tenth].max(axis=0) / 1e6, memory[-tenth:].max(axis=0) / 1e6
     for name, first, last in zip(("window", "analysis"), early, late, strict=True):
