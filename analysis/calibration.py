@@ -81,7 +81,7 @@ def fit_scene(
         if transmitted is None:
             delay = replace(delay, value=scene.delay, sigma=None, determined=False)
         values[COEFFICIENTS] = values[COEFFICIENTS].clip(-1, 1)
-        sigma = np.hypot(sigma, with_floor(shift, free))
+        sigma = np.hypot(sigma, with_floor(shift, free, result.misfit * search.wavelength / 4))
         speed, *others = listed(layout.start, values, sigma, free, names, layout.walled)
         try:
             fitted = fitted_scene(scene, values, delay.value, None if source is None else fixed[0])

@@ -39,12 +39,15 @@ def model_shift(problem: Problem, values: Floats, free: Mask) -> Floats:
     return (_inverse(information, doubt) @ pulls.sum(axis=0))[: len(values)]
 
 
-def with_floor(shift: Floats, free: Mask) -> Floats:
-    """(P,) sizes, none below the median of its kind: a shift is only a rough guess, and small by chance."""
-    sizes = np.abs(shift)
-    for kind in (LIMITS, COEFFICIENTS, np.arange(SHARED, len(shift))):
+def with_floor(shift: Floats, free: Mask, least_length: float) -> Floats:
+    """(P,) sizes, none below the median of its kind: a shift is only a rough guess, and small by chance.
+
+    ``least_length`` (metres) stands for what the loosened model lacks too.
+    """
+    sizes, places = np.abs(shift), np.arange(SHARED, len(shift))
+    for kind, least in ((LIMITS, least_length), (places, least_length), (COEFFICIENTS, 0.0)):
         if free[kind].any():
-            sizes[kind] = np.maximum(sizes[kind], np.median(sizes[kind][free[kind]]))
+            sizes[kind] = np.maximum(sizes[kind], max(np.median(sizes[kind][free[kind]]), least))
     return sizes
 
 

@@ -31,10 +31,12 @@ CASES: dict[str, dict[str, float]] = {
     IDEAL: {},
     "angle 0.3": {"angle_dependence": 0.3},
     "angle 0.6": {"angle_dependence": 0.6},
+    "angle 1": {"angle_dependence": 1.0},
     "frequency 0.3": {"frequency_dependence": 0.3},
     "frequency 1": {"frequency_dependence": 1.0},
     "tilt 0.5 deg": {"tilt": math.radians(0.5)},
     "tilt 2 deg": {"tilt": math.radians(2)},
+    "tilt 5 deg": {"tilt": math.radians(5)},
     "ringing 20 us": {"ringing": 20e-6},
     "ringing 100 us": {"ringing": 100e-6},
     "all four, mild": {
@@ -42,6 +44,12 @@ CASES: dict[str, dict[str, float]] = {
         "frequency_dependence": 0.3,
         "tilt": math.radians(0.5),
         "ringing": 20e-6,
+    },
+    "all four, strong": {
+        "angle_dependence": 0.6,
+        "frequency_dependence": 1.0,
+        "tilt": math.radians(2),
+        "ringing": 100e-6,
     },
 }
 
