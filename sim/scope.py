@@ -70,7 +70,7 @@ class Scope(Instrument):
         return 0.001
 
     def blocks(self, command: bytes) -> bool:
-        self._advance()
+        self._advance(watched=False)
         waits = self.options.opc_waits_for_trigger and command.upper() == b"*OPC?"
         if self._mode == "DIG":
             return self.options.digitize_blocks or command.upper() == b"*OPC?"
@@ -89,7 +89,7 @@ class Scope(Instrument):
     def execute(self, command: bytes, fault: str = "") -> Reply | None:
         head, _, argument = re.sub(r"\s", " ", command.decode("latin-1")).partition(" ")
         header = short_header(head.removesuffix("?"))
-        self._advance()
+        self._advance(watched=header.startswith(("WAV", "TER", "STOP")))
         try:
             if not head.endswith("?"):
                 self._command(header, argument.strip())
@@ -189,16 +189,20 @@ class Scope(Instrument):
     def _armed(self) -> bool:
         return self._mode != "STOP" and self._incoming is None and self.clock.now() >= self._armed_at
 
-    def _advance(self) -> None:
+    def _advance(self, watched: bool) -> None:
         """Catch up with what has happened since the last command."""
+        streaming = False
         if self._armed:
             self._note_armed()
             ambient = self.ambient()
-            self.offer(ambient)
-            tired = self.options.auto_triggers and self.clock.now() > self._armed_at + _AUTO_TRIGGER
-            if self._armed and tired and self.settings["TRIG:SWE"] == "AUTO":
-                self._acquire(ambient, 0.0)
-        if self._incoming and self.clock.now() >= self._incoming[0]:
+            # An endless carrier is costly to work out, so a free run does it only when the host looks.
+            streaming = self._mode == "RUN" and ambient.audible
+            if watched or not streaming:
+                self.offer(ambient)
+                tired = self.options.auto_triggers and self.clock.now() > self._armed_at + _AUTO_TRIGGER
+                if self._armed and tired and self.settings["TRIG:SWE"] == "AUTO":
+                    self._acquire(ambient, 0.0)
+        if self._incoming and (streaming or self.clock.now() >= self._incoming[0]):
             self._record, self._incoming = self._incoming[1], None
             self._mode = "RUN" if self._mode == "RUN" else "STOP"
 
