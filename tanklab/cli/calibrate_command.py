@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from tanklab.cli.number_lists import number_list
 from tanklab.cli.output import JsonOption, out, print_json, progress_bars
 
 
@@ -30,7 +31,6 @@ def command(
 ) -> None:
     """Measure the tank, the receivers and the sound speed from a sweep, and write a scene file."""
     from tanklab.calibrating import calibrate, scene_path, write_calibration
-    from tanklab.cli.locate_command import _numbers
     from tanklab.store import open_run
 
     opened = open_run(run)
@@ -41,7 +41,7 @@ def command(
             scene=scene,
             temperature=temperature,
             condition=condition,
-            shots=_numbers("--shots", shots),
+            shots=number_list("--shots", shots),
             progress=progress,
         )
     if not as_json:

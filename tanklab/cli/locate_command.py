@@ -1,9 +1,9 @@
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from tanklab.cli.number_lists import number_list
 from tanklab.cli.output import JsonOption, err, out, print_json, progress_bars
 from tanklab.cli.parallel_options import SchedulerOption, WorkersOption
 from tanklab.cli.read_options import (
@@ -111,9 +111,9 @@ def command(
             sources=sources,
             step=step,
             gains=gains,
-            receivers=_numbers("--receivers", receivers),
+            receivers=number_list("--receivers", receivers),
             condition=condition,
-            shots=_numbers("--shots", shots),
+            shots=number_list("--shots", shots),
             out=folder,
             heatmaps=count,
             redo=redo,
@@ -152,17 +152,3 @@ def show_results(results: "Results", as_json: bool, *, fit: bool = False) -> Non
         out.print(f"Heatmap:  {pictures[0]}")
     elif results.folder is None:
         out.print("For a heatmap, add --out NAME.png.")
-
-
-def _numbers(option: str, text: str | None) -> list[int] | None:
-    """ "0-2,5" is [0, 1, 2, 5]."""
-    if text is None:
-        return None
-    numbers: list[int] = []
-    for part in text.split(","):
-        match = re.fullmatch(r"\s*([0-9]{1,6})\s*(?:-\s*([0-9]{1,6})\s*)?", part)
-        span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
-        if not span:
-            raise InputError(f"{option} takes numbers and rising ranges, such as 1,3-5; got {text!r}.")
-        numbers += span
-    return numbers

@@ -116,7 +116,7 @@ def test_python_ivi_sets_up_and_fetches_a_shot():
                 channel.enabled, channel.range, channel.coupling = True, 0.2, "dc"
             scope.trigger.source = "channel1"  # this driver cannot name the rear input
             scope.trigger.level = 0.006
-            scope.trigger.modifier = "none"
+            send(ours, ":TRIG:SWE NORM")  # it has no command for this, and AUTO would record noise
             scope.measurement.initiate()
             trace = while_firing(generator, scope.channels[2].measurement.fetch_waveform)
         assert errors(ours) == []
