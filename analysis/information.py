@@ -1,7 +1,6 @@
 """Fisher information of the three-ray model, with the waveform eliminated bin by bin.
 
-The same matrix gives the Cramer-Rao bound and the Gauss-Newton steps of the likelihood fit. Every array
-may have leading axes for a batch of problems.
+It gives the Cramer-Rao bound and each fit's sigma. Every array may have leading axes for a batch of problems.
 """
 
 import numpy as np

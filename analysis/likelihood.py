@@ -6,13 +6,12 @@ import numpy as np
 from scipy.special import fdtri
 
 from .definitions import sbl_blocks
-from .information import information_matrix, position_covariance, position_derivatives
+from .information import position_covariance, position_derivatives
 from .inputs import Complexes, Floats, unit_scaled
-from .rays import delay_gradients, ray_delays, steering
+from .rays import delay_gradients, even_spacing, mirrored_receivers, ray_delays, steering
 from .scene import Scene
 
 _ALTERNATIONS = 3
-_MOST_STEPS = 60
 _WHITENING_FLOOR = 0.1  # of the mean energy in a bin
 _VALUES_PER_PIECE = 200_000
 _FLAT_SPECTRA_ACCEPTED = 0.999
@@ -41,7 +40,7 @@ class Likelihood:
     def __init__(self, spectra: Complexes, frequencies: Floats, scene: Scene) -> None:
         scaled, largest = unit_scaled(spectra)
         norm = float(np.linalg.norm(scaled)) or 1.0
-        self._spectra, self._norm = scaled / norm, largest * norm
+        self._spectra, self._norm = np.ascontiguousarray(scaled / norm, complex), largest * norm
         # Without the carrier, which the gains absorb, the cost is far smoother in position.
         self._carrier = float(frequencies.mean())
         self._frequencies, self._scene = frequencies - self._carrier, scene
@@ -58,8 +57,9 @@ class Likelihood:
     def fit(self, starts: Floats, bounds: Floats | None = None) -> list[Fit]:
         """A fit from each of (K, 3) starts, by Levenberg-Marquardt. Without ``bounds`` they do not move."""
         positions = np.array(starts, float)
-        rays = self._rays(positions)
-        return self._descend(positions, rays, self._first_gains(positions, rays), bounds, flat=False)
+        return self._descend(
+            positions, self._first_gains(positions, self._rays(positions)), bounds, flat=False
+        )
 
     def flattened(self, fit: Fit, bounds: Floats) -> Fit:
         """The fit again with a flat spectrum if an F-test allows one, else ``fit`` itself.
@@ -75,45 +75,22 @@ class Likelihood:
         rays, gains = self._rays(positions), fit.gains / self._norm * carrier_phases
         if self._match(rays, gains, flat=True)[2][0] > fit.residual + 10 * allowed:
             return fit
-        (flat,) = self._descend(positions, rays, gains, bounds, flat=True)
+        (flat,) = self._descend(positions, gains, bounds, flat=True)
         return flat if flat.residual <= fit.residual + allowed else fit
 
-    def _descend(
-        self, positions: Floats, rays: Complexes, gains: Complexes, bounds: Floats | None, *, flat: bool
-    ) -> list[Fit]:
-        low, high = (
-            (positions.copy(),) * 2 if bounds is None else np.tile(bounds.T[:, None], (1, len(positions), 1))
-        )
-        waveforms, errors, costs = self._match(rays, gains, flat=flat)
-        damping = np.full(len(positions), 1e-3)
-        active = np.arange(len(positions))
-        for _ in range(_MOST_STEPS):
-            here = positions[active]
-            matrix, slope = self._normal_equations(
-                here, rays[active], gains[active], waveforms[active], errors[active], flat
-            )
-            held = ((here <= low[active]) & (slope[:, :3] <= 0)) | (
-                (here >= high[active]) & (slope[:, :3] >= 0)
-            )
-            step = _damped_step(matrix, slope, held, damping[active])
-            moved = np.clip(here + step[:, :3], low[active], high[active])
-            real, imaginary = step[:, 3:].reshape(len(active), 2, -1, 3).swapaxes(0, 1)
-            new_gains = gains[active] + real + 1j * imaginary
-            new_rays = rays[active] if bounds is None else self._rays(moved)
-            trial = (moved, new_rays, new_gains, *self._match(new_rays, new_gains, flat=flat))
-            # A step of a hundredth of a standard deviation is not worth another round.
-            worth = 1e-4 * costs[active] / self._spectra.size + 1e-18
-            promising = (step * slope).sum(axis=1) > worth
-            better = trial[-1] < costs[active]
-            for state, new in zip((positions, rays, gains, waveforms, errors, costs), trial, strict=True):
-                state[active[better]] = new[better]
-            damping[active] = np.maximum(damping[active] * np.where(better, 0.1, 30), 1e-10)
-            active = active[promising]
-            if not len(active):
-                break
-        return [
-            self._as_fit(flat, *values) for values in zip(positions, gains, waveforms, costs, strict=True)
-        ]
+    def _descend(self, starts: Floats, gains: Complexes, bounds: Floats | None, *, flat: bool) -> list[Fit]:
+        from .likelihood_kernel import descend
+
+        frequencies, scene = self._frequencies, self._scene
+        images, spacing = mirrored_receivers(scene).reshape(-1, 3), even_spacing(frequencies)
+        model = (self._spectra, frequencies, spacing, images, float(scene.sound_speed), flat)
+        fits = []
+        for start, first in zip(starts, gains, strict=True):
+            limits = np.array([start, start] if bounds is None else bounds.T, float, order="C")
+            position, fitted, waveform = start.copy(), first.flatten(), np.empty(len(frequencies), complex)
+            cost = descend(*model, limits, position, fitted, waveform)
+            fits.append(self._as_fit(flat, position, fitted.reshape(-1, 3), waveform, cost))
+        return fits
 
     def explained(self, fit: Fit) -> float:
         return (1 - fit.residual) * self._norm * self._norm
@@ -174,24 +151,6 @@ class Likelihood:
             waveforms = self._match(rays, gains)[0]
         return gains
 
-    def _normal_equations(
-        self,
-        positions: Floats,
-        rays: Complexes,
-        gains: Complexes,
-        waveforms: Complexes,
-        errors: Complexes,
-        flat: bool,
-    ) -> tuple[Floats, Floats]:
-        by_gain = rays * waveforms[:, None, None]
-        gradients = delay_gradients(self._scene, positions)
-        by_position = position_derivatives(by_gain, gains, gradients, self._frequencies)
-        matrix = information_matrix(self._spectra - errors, by_position, by_gain, flat=flat)
-        conjugates = errors.conj()[..., None]
-        along_gains = (by_gain @ conjugates).reshape(len(positions), -1)
-        along_position = (by_position @ conjugates)[..., 0].sum(axis=1)
-        return matrix, 2 * np.hstack([along_position.real, along_gains.real, -along_gains.imag])
-
     def _as_fit(
         self, flat: bool, position: Floats, gains: Complexes, waveform: Complexes, residual: float
     ) -> Fit:
@@ -208,14 +167,3 @@ def softly_whitened(spectra: Complexes) -> Complexes:
     scaled = unit_scaled(spectra)[0]
     energy = (np.abs(scaled) ** 2).sum(axis=0)
     return scaled / np.sqrt(energy + _WHITENING_FLOOR * energy.mean() + 1e-200)
-
-
-def _damped_step(matrix: Floats, slope: Floats, held: np.ndarray, damping: Floats) -> Floats:
-    """Solve the damped normal equations, leaving the (K, 3) ``held`` coordinates where they are."""
-    diagonal = np.einsum("kii->ki", matrix)
-    # One scale for all coordinates and one for all gains: a weak ray must not earn a huge step.
-    scale = np.empty_like(slope)
-    scale[:, :3] = ~held / np.sqrt(np.maximum(diagonal[:, :3].mean(axis=1, keepdims=True), 1e-200))
-    scale[:, 3:] = 1 / np.sqrt(np.maximum(diagonal[:, 3:].mean(axis=1, keepdims=True), 1e-200))
-    scaled = matrix * scale[:, None] * scale[:, :, None] + damping[:, None, None] * np.eye(slope.shape[1])
-    return scale * np.linalg.solve(scaled, (slope * scale)[..., None])[..., 0]

@@ -43,13 +43,19 @@ def physical_gains(scene: Scene, points: Floats) -> Floats:
     return coefficients / np.maximum(ray_lengths(scene, points), SHORTEST_RAY)
 
 
-def steering(delays: Floats, frequencies: Floats) -> Complexes:
-    """(...) delays -> (..., N) factors exp(-j w tau), with the sign of NumPy's FFT."""
-    phases = -2j * np.pi * delays[..., None]
+def even_spacing(frequencies: Floats) -> float:
+    """The step between (N,) frequencies, or 0 if it is not the same throughout."""
     count = len(frequencies)
     spacing = (frequencies[-1] - frequencies[0]) / max(count - 1, 1)
     unevenness = np.abs(frequencies - frequencies[0] - spacing * np.arange(count)).max()
-    if delays.size * count < 1000 or unevenness > 1e-15 * np.abs(frequencies).max():
+    return float(spacing) if unevenness <= 1e-14 * np.abs(frequencies).max() else 0.0
+
+
+def steering(delays: Floats, frequencies: Floats) -> Complexes:
+    """(...) delays -> (..., N) factors exp(-j w tau), with the sign of NumPy's FFT."""
+    phases = -2j * np.pi * delays[..., None]
+    count, spacing = len(frequencies), even_spacing(frequencies)
+    if delays.size * count < 1000 or not spacing:
         return np.exp(phases * frequencies)
     # For evenly spaced bins, a product of two short tables is several times faster.
     run = isqrt(count - 1) + 1
