@@ -11,7 +11,7 @@ from .inputs import Complexes, Floats, unit_scaled
 from .rays import delay_gradients, even_spacing, mirrored_receivers, ray_delays, steering
 from .scene import Scene
 
-_ALTERNATIONS = 3
+_ALTERNATIONS, _ALTERNATIONS_ALONE = 3, 40
 _WHITENING_FLOOR = 0.1  # of the mean energy in a bin
 _VALUES_PER_PIECE = 200_000
 _FLAT_SPECTRA_ACCEPTED = 0.999
@@ -61,6 +61,15 @@ class Likelihood:
             positions, self._first_gains(positions, self._rays(positions)), bounds, flat=False
         )
 
+    def roughly(self, positions: Floats) -> list[Fit]:
+        """Fits at (K, 3) fixed positions by alternation alone: good enough to show, and not compiled."""
+        rays = self._rays(positions)
+        gains = self._first_gains(positions, rays, _ALTERNATIONS_ALONE)
+        waveforms, _, costs = self._match(rays, gains)
+        return [
+            self._as_fit(False, *values) for values in zip(positions, gains, waveforms, costs, strict=True)
+        ]
+
     def flattened(self, fit: Fit, bounds: Floats) -> Fit:
         """The fit again with a flat spectrum if an F-test allows one, else ``fit`` itself.
 
@@ -79,16 +88,16 @@ class Likelihood:
         return flat if flat.residual <= fit.residual + allowed else fit
 
     def _descend(self, starts: Floats, gains: Complexes, bounds: Floats | None, *, flat: bool) -> list[Fit]:
-        from .likelihood_kernel import descend
+        from .likelihood_kernel import descend, scratch_for
 
         frequencies, scene = self._frequencies, self._scene
         images, spacing = mirrored_receivers(scene).reshape(-1, 3), even_spacing(frequencies)
         model = (self._spectra, frequencies, spacing, images, float(scene.sound_speed), flat)
-        fits = []
+        scratch, fits = scratch_for(*self._spectra.shape), []
         for start, first in zip(starts, gains, strict=True):
             limits = np.array([start, start] if bounds is None else bounds.T, float, order="C")
             position, fitted, waveform = start.copy(), first.flatten(), np.empty(len(frequencies), complex)
-            cost = descend(*model, limits, position, fitted, waveform)
+            cost = descend(*model, scratch, limits, position, fitted, waveform)
             fits.append(self._as_fit(flat, position, fitted.reshape(-1, 3), waveform, cost))
         return fits
 
@@ -137,13 +146,13 @@ class Likelihood:
         errors = self._spectra - responses * waveforms[:, None]
         return waveforms, errors, (errors.real**2 + errors.imag**2).sum(axis=(1, 2))
 
-    def _first_gains(self, positions: Floats, rays: Complexes) -> Complexes:
+    def _first_gains(self, positions: Floats, rays: Complexes, rounds: int = _ALTERNATIONS) -> Complexes:
         """The phases of SBL's waveform, then a few rounds of alternating least squares."""
         levels = np.linalg.norm(self._spectra, axis=0)
         blocks = sbl_blocks(softly_whitened(self._spectra), self._frequencies, self._scene, positions, 1e-2)
         top = np.linalg.eigh(blocks.conj() @ blocks.swapaxes(1, 2))[1][:, None, :, -1]
         waveforms = levels * np.exp(-1j * np.angle((top @ blocks)[:, 0]))
-        for _ in range(_ALTERNATIONS):
+        for _ in range(rounds):
             arrivals = rays * waveforms[:, None, None]
             gram = arrivals.conj() @ arrivals.swapaxes(-1, -2)
             gram += (1e-6 * gram[..., :1, :1] + 1e-200) * np.eye(3)

@@ -4,15 +4,23 @@ The unknowns are the position, then the real and then the imaginary parts of the
 equations are those of ``information.information_matrix``.
 """
 
-import cmath
 import math
 
 import numpy as np
 
-from .compiling import helper, kernel
+from .compiling import helper, kernel, summing_helper
 from .rays import SHORTEST_RAY
 
 _MOST_STEPS = 60
+
+
+def scratch_for(receivers: int, bins: int) -> tuple[np.ndarray, ...]:
+    """The kernel's working arrays, made out here because it then compiles sooner."""
+    count, size = 3 * receivers, 3 + 6 * receivers
+    matrices = [(count, 3), (size, size), (size, size), (10, 2 * bins), (size, 2 * bins)]
+    vectors = [(size,), (size,), (size,), (bins,), (3,)]
+    complexes = [(count, bins), (receivers, bins), (count,), (bins,)]
+    return *map(np.empty, matrices), *map(np.empty, vectors), *(np.empty(s, complex) for s in complexes)
 
 
 @kernel
@@ -23,6 +31,7 @@ def descend(
     images: np.ndarray,
     sound_speed: float,
     flat: bool,
+    scratch: tuple[np.ndarray, ...],
     limits: np.ndarray,
     position: np.ndarray,
     gains: np.ndarray,
@@ -32,17 +41,10 @@ def descend(
 
     spectra: (L, N). spacing: of the frequencies, or 0 if uneven. images: (3 L, 3). limits: (2, 3).
     """
-    count, bins = len(images), len(frequencies)
-    size = 3 + 2 * count
-    rays, gradients = np.empty((count, bins), np.complex128), np.empty((count, 3))
-    signals = np.empty((count // 3, bins), np.complex128)
-    matrix, slope, step = np.empty((size, size)), np.empty(size), np.empty(size)
-    moved, new_gains, new_waveform = (
-        np.empty(3),
-        np.empty(count, np.complex128),
-        np.empty(bins, np.complex128),
-    )
-    for i in range(size):
+    gradients, matrix, factor, local, mimicked, slope, step, scale, norms, moved = scratch[:10]
+    rays, signals, new_gains, new_waveform = scratch[10:]
+    count, bins = rays.shape
+    for i in range(len(step)):
         step[i] = 0.0
     cost, damping, promising = math.inf, 1e-3, True
     for turn in range(_MOST_STEPS + 1):
@@ -65,12 +67,24 @@ def descend(
             break
         if better:
             _normal_equations(
-                spectra, frequencies, rays, gradients, gains, waveform, signals, flat, matrix, slope
+                spectra,
+                frequencies,
+                rays,
+                gradients,
+                gains,
+                waveform,
+                signals,
+                flat,
+                local,
+                mimicked,
+                norms,
+                matrix,
+                slope,
             )
         if turn:
             damping = max(damping * (0.1 if better else 30.0), 1e-10)
         # A step of a hundredth of a standard deviation is not worth another round.
-        promise = _damped_step(matrix, slope, position, limits, damping, step)
+        promise = _damped_step(matrix, slope, position, limits, damping, scale, factor, step)
         promising = promise > 1e-4 * cost / spectra.size + 1e-18
     return cost
 
@@ -96,12 +110,12 @@ def _trace(
                 max(length, SHORTEST_RAY) * sound_speed
             )
         phase = -2 * math.pi * length / sound_speed
-        turn = cmath.rect(1.0, phase * spacing)
+        turn = _phasor(phase * spacing)
         for k in range(len(frequencies)):
             if spacing != 0 and k % 32:  # a fresh start now and then keeps rounding from adding up
                 rays[ray, k] = rays[ray, k - 1] * turn
             else:
-                rays[ray, k] = cmath.rect(1.0, phase * frequencies[k])
+                rays[ray, k] = _phasor(phase * frequencies[k])
 
 
 @helper
@@ -126,7 +140,7 @@ def _match(
             energy += _power(response)
             value += response.conjugate() * spectra[row, k]
         if flat:
-            value = cmath.rect(1 / math.sqrt(bins), cmath.phase(value))
+            value = _phasor(math.atan2(value.imag, value.real)) * (1 / math.sqrt(bins))
         else:
             value *= 1 / max(energy, 1e-200)
         waveform[k] = value
@@ -146,6 +160,9 @@ def _normal_equations(
     waveform: np.ndarray,
     signals: np.ndarray,
     flat: bool,
+    local: np.ndarray,
+    mimicked: np.ndarray,
+    norms: np.ndarray,
     matrix: np.ndarray,
     slope: np.ndarray,
 ) -> None:
@@ -153,22 +170,21 @@ def _normal_equations(
     count, bins = rays.shape
     size = len(slope)
     # Complex rows are held as their real parts followed by their imaginary parts.
-    local, mimicked = np.empty((10, 2 * bins)), np.zeros((size, 2 * bins))
-    norms, places = np.empty(bins), np.empty(9, np.int64)
     for i in range(size):
         slope[i] = 0.0
         for j in range(i + 1):
             matrix[i, j] = 0.0
+        for k in range(2 * bins):
+            mimicked[i, k] = 0.0
     for k in range(bins):
         energy = 0.0
         for row in range(len(signals)):
             energy += _power(signals[row, k])
         norms[k] = 1 / max(math.sqrt(energy), 1e-150)
     for row in range(len(signals)):
-        for i in range(3):
-            places[i], places[3 + i], places[6 + i] = i, 3 + 3 * row + i, 3 + count + 3 * row + i
         # One receiver's signal, differentiated by the nine unknowns that it depends on; then its error.
         for i in range(10):
+            place = _place(i, row, count)
             for k in range(bins):
                 if i < 3:
                     value = 0j
@@ -183,17 +199,15 @@ def _normal_equations(
                 if i < 9:
                     # The waveform can mimic any change along the signals; a flat one, only its phase.
                     value *= signals[row, k].conjugate() * norms[k]
-                    mimicked[places[i], k] += 0.0 if flat else value.real
-                    mimicked[places[i], bins + k] += value.imag
-        products = np.dot(local, local.T)
+                    mimicked[place, k] += 0.0 if flat else value.real
+                    mimicked[place, bins + k] += value.imag
         for i in range(9):
-            slope[places[i]] += 2 * products[i, 9]
+            slope[_place(i, row, count)] += 2 * _product(local, i, len(local) - 1)
             for j in range(i + 1):
-                matrix[places[i], places[j]] += 2 * products[i, j]
-    products = np.dot(mimicked, mimicked.T)
+                matrix[_place(i, row, count), _place(j, row, count)] += 2 * _product(local, i, j)
     for i in range(size):
         for j in range(i + 1):
-            matrix[i, j] -= 2 * products[i, j]
+            matrix[i, j] -= 2 * _product(mimicked, i, j)
 
 
 @helper
@@ -203,11 +217,12 @@ def _damped_step(
     position: np.ndarray,
     limits: np.ndarray,
     damping: float,
+    scale: np.ndarray,
+    factor: np.ndarray,
     step: np.ndarray,
 ) -> float:
     """Fill ``step``, by Cholesky's method, and return its product with the slope."""
     size = len(slope)
-    scale, factor = np.empty(size), np.empty((size, size))
     # One scale for all coordinates and one for all gains: a weak ray must not earn a huge step.
     for first, last in ((0, 3), (3, size)):
         total = 0.0
@@ -240,6 +255,25 @@ def _damped_step(
         step[i] = solved * scale[i]
         promise += step[i] * slope[i]
     return promise
+
+
+@summing_helper
+def _product(rows: np.ndarray, first: int, second: int) -> float:
+    total = 0.0
+    for k in range(rows.shape[1]):
+        total += rows[first, k] * rows[second, k]
+    return total
+
+
+@helper
+def _place(unknown: int, row: int, count: int) -> int:
+    """Where one of a receiver's nine unknowns stands among them all."""
+    return unknown + (3 * row if unknown >= 3 else 0) + (count - 3 if unknown >= 6 else 0)
+
+
+@helper
+def _phasor(angle: float) -> complex:
+    return complex(math.cos(angle), math.sin(angle))
 
 
 @helper

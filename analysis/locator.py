@@ -122,9 +122,8 @@ class Locator:
         alone = onsets.found and len(result.estimates) == 1
         near = gates_from(result.estimates[0].position, onsets, signal, self.scene) if alone else None
         view = view_of(signal, onsets, near, self.scene)
-        return Located(
-            with_rays(result.estimates, view, self.scene), result.heatmap, gates, view.spectra.frequencies
-        )
+        estimates = with_rays(result.estimates, view, self.scene, rough=True)
+        return Located(estimates, result.heatmap, gates, view.spectra.frequencies)
 
     def _without_walls(self, signal: Signal, onsets: Onsets) -> Located:
         rays = RayLocator("sbl", *self._task).locate(signal, onsets, self._progress)

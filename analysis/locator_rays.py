@@ -65,10 +65,12 @@ def view_of(signal: Signal, onsets: Onsets, gates: Floats | None, scene: Scene) 
     return View(spectra, gates, levels_of(spectra.values), noise, onsets.found)
 
 
-def with_rays(estimates: list[Estimate], view: View, scene: Scene) -> list[Estimate]:
+def with_rays(estimates: list[Estimate], view: View, scene: Scene, *, rough: bool = False) -> list[Estimate]:
     """With the three rays' gains and the waveform that fit there, neither levelled nor whitened."""
     likelihood = Likelihood(view.levelled, view.spectra.frequencies, scene)
-    fits = likelihood.fit(np.array([found.position for found in estimates]))
+    fits = (likelihood.roughly if rough else likelihood.fit)(
+        np.array([found.position for found in estimates])
+    )
     return [
         replace(found, gains=fit.gains * view.levels, waveform=fit.waveform)
         for found, fit in zip(estimates, fits, strict=True)
