@@ -116,6 +116,7 @@ def command(
             shots=number_list("--shots", shots),
             out=folder,
             heatmaps=count,
+            fit=fit,
             redo=redo,
             workers=workers,
             scheduler=scheduler,

@@ -44,6 +44,7 @@ def locate(
     out: str | Path | None = None,
     save: bool = True,
     heatmaps: int | Literal["all"] = DEFAULT_HEATMAPS,
+    fit: bool = True,
     redo: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -55,6 +56,7 @@ def locate(
     The keywords are the options of ``tanklab locate``; see docs/reanalysis.md. Quantities are SI numbers
     or text such as "60 us". ``gate=None`` turns the gate off. Receivers count from 1 and shots from 0.
     ``gains`` are mfp3's, (receivers, 3) or a file of them; by default they are the physical ones.
+    ``fit=False`` saves the memory of a run's fitted waveforms, which are stored all the same.
     A run's results go to ``out``, by default RUN/results, unless ``save`` is False; files get a heatmap
     only with ``out``. ``read_options`` are sample_rate, variable, time_axis, channels and segment.
     """
@@ -81,6 +83,7 @@ def locate(
             out=target,
             save=save,
             heatmaps=None if heatmaps == "all" else heatmaps,
+            fit=fit,
             redo=redo,
             workers=workers,
             scheduler=scheduler,

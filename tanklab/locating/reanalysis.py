@@ -51,16 +51,17 @@ def analyse_run(
     out: Path | None,
     save: bool,
     heatmaps: int | None,
+    fit: bool,
     redo: bool,
     workers: int | None,
     scheduler: str | None,
     progress: Progress | None,
 ) -> Results:
-    """``heatmaps`` is the most to draw; None draws all."""
+    """``heatmaps`` is the most to draw; None draws all. Fits are stored, and with ``fit`` returned."""
     name, simulated = recipe.name(run.manifest["id"]), is_simulated(run)
     warnings = run_warnings(run)
     folder = (out or run.path / RESULTS) / name
-    stored = {} if redo else read_shots(folder)
+    stored = {} if redo else read_shots(folder, fit=fit)
     inherited = {} if redo or out is None else read_shots(run.path / RESULTS / name)
     done = _still_valid(run, recipe, shots, inherited | stored, progress)
     reused = len(done)
@@ -91,7 +92,7 @@ def analyse_run(
                     writer.add(result)
         failures = []
         for result, picture in stack.enter_context(closing(outcomes)):
-            done[result.shot] = result
+            done[result.shot] = result if fit else result.without_fits()
             if result.problem:
                 failures.append(result)
             elif save:

@@ -1,6 +1,7 @@
 """Estimates as users get them: with their shot, the true position where it is known, and a summary."""
 
-from dataclasses import dataclass, field, fields
+from copy import copy
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -102,6 +103,16 @@ class ShotResult:
     estimates: tuple[SourceEstimate, ...] = ()
     warnings: tuple[str, ...] = ()
     problem: str | None = None
+
+    def without_fits(self) -> Self:
+        """Fits are most of a result's size. Next are the buffers of unpickled arrays, which copies drop."""
+        lean = (
+            replace(
+                item, fit=None, position=copy(item.position), sigma=copy(item.sigma), truth=copy(item.truth)
+            )
+            for item in self.estimates
+        )
+        return replace(self, estimates=tuple(lean))
 
     def messages(self) -> list[str]:
         problems = [f"No estimate. {self.problem}"] if self.problem else []

@@ -101,12 +101,13 @@ def stored_heatmaps(folder: Path) -> dict[int, Path]:
     return {int(path.stem[5:]): path for path in paths}
 
 
-def read_shots(folder: Path) -> dict[int, ShotResult]:
+def read_shots(folder: Path, *, fit: bool = True) -> dict[int, ShotResult]:
     """The latest sound entry for each shot."""
     results = {}
     for journal in sorted(folder.glob("shots-*.jsonl")):
         with journal.open("rb") as lines:
-            results.update({result.shot: result for result in map(_parse, lines) if result is not None})
+            for result in filter(None, map(_parse, lines)):
+                results[result.shot] = result if fit else result.without_fits()
     return results
 
 

@@ -108,3 +108,11 @@ def test_shots_are_listed_in_short():
     assert numbers_text("Shot", [4]) == "Shot 4"
     assert numbers_text("Shot", [0, 1, 2, 7]) == "Shots 0-2, 7"
     assert numbers_text("Shot", list(range(0, 20, 2))).endswith("12, 14 and 2 more")
+
+
+def test_fits_that_are_not_returned_are_still_stored(run):
+    for _ in ("fresh", "reused"):
+        assert {estimate.fit for estimate in quickly(run, fit=False).estimates} == {None}
+    again = quickly(run)
+    assert again.reused == run.planned
+    assert all(estimate.fit.waveform.any() for estimate in again.estimates)
