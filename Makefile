@@ -8,7 +8,7 @@ demo: $(VENV)/.product
 	$(BIN)/tanklab demo
 
 test: $(VENV)/.development
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 # mypy and editors cannot follow the folder mapping, so they read a staged copy.
 check: $(VENV)/.development
