@@ -196,7 +196,7 @@ class Runner:
         try:
             if travel.can_move:
                 travel.park()
-            elif not (self._control.stopped or isinstance(reported, MotionError)):
+            elif self._control.stopped or not isinstance(reported, MotionError):  # a stop reports no error
                 failure = travel.failure()
                 if isinstance(failure, InstrumentError):
                     raise failure  # the error that ends the run would hide it, and the bed may be sinking

@@ -254,6 +254,25 @@ def test_a_halted_printer_is_reported_even_if_another_error_ends_the_run(tmp_pat
     assert any("support the bed" in str(event) for event in events)
 
 
+def test_a_halted_printer_is_reported_after_a_stop(tmp_path):
+    stage = {"park": PARK, "options": {"boot_timeout": 1}}
+    settings = benches.bench(stage=stage, simulation={"stage": {"resets_on_connect": False}})
+    plan, events = plan_sweep(benches.sweep(capture={"range": 0.8}), settings), []
+    with BenchSession(settings) as session:
+
+        def stop_once_halted():
+            until(lambda: session.stage.position is None)
+            runner.stop()
+            raise KeyboardInterrupt
+
+        session.scope.wait = lambda timeout: session.simulation.faults.add("stage", "halt", on="M114")
+        session.scope.fetch = stop_once_halted
+        runner = Runner(plan, tmp_path / "run", session=session)
+        runner.subscribe(events.append)
+        assert runner.run().status == "interrupted"
+    assert any("support the bed" in str(event) for event in events)
+
+
 def test_a_retaken_shot_does_not_hide_why_the_position_was_lost(tmp_path):
     plan = plan_sweep(benches.sweep(capture={"range": 0.8}), benches.bench())
     with BenchSession(plan.bench) as session:
