@@ -109,11 +109,11 @@ class Echoes:
         fine = np.arange(times[0] - 4 * step, reach, fine_step)
         lags = (fine[:, None] - times) / step
         smoothing = np.sinc(lags) + (np.sinc(lags - 1) + np.sinc(lags + 1)) / 2
-        signals = (self.power(fine + delay) * fine**2) @ smoothing
+        signals = ((self.power(fine + delay) * fine**2) @ smoothing).astype(np.complex128)
         # Overlapping echoes interfere, and the later they come the more of them overlap.
         weights = weights / np.maximum(times, np.median(onsets))
         weights /= weights.max()
-        return View(signals + 0j, times, weights, 0 * onsets, frequencies, pulse, _ENVELOPE_TAPS, reach, True)
+        return View(signals, times, weights, 0 * onsets, frequencies, pulse, _ENVELOPE_TAPS, reach, True)
 
     def _noise(self, arrivals: Floats) -> Floats:
         """(K,) power before the first arrival, leaving out the crosstalk at the trigger."""

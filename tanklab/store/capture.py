@@ -68,4 +68,4 @@ def read_raw(path: Path, take: int) -> list[Trace]:
         if f"raw/{take}" not in file:
             return []
         groups = (read_group(file[f"raw/{take}/{channel}"]) for channel in file["channels"][()])
-        return [Trace(**values | {"clipped": bool(values["clipped"])}) for values in groups]
+        return [Trace(clipped=bool(values.pop("clipped")), **values) for values in groups]
