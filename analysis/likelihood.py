@@ -65,7 +65,7 @@ class Likelihood:
         """Fits at (K, 3) fixed positions by alternation alone: good enough to show, and not compiled."""
         rays = self._rays(positions)
         gains = self._first_gains(positions, rays, _ALTERNATIONS_ALONE)
-        waveforms, _, costs = self._match(rays, gains)
+        waveforms, costs = self._match(rays, gains)
         return [
             self._as_fit(False, *values) for values in zip(positions, gains, waveforms, costs, strict=True)
         ]
@@ -82,7 +82,7 @@ class Likelihood:
         positions = fit.position[None].copy()
         carrier_phases = np.exp(-2j * np.pi * self._carrier * ray_delays(self._scene, positions))
         rays, gains = self._rays(positions), fit.gains / self._norm * carrier_phases
-        if self._match(rays, gains, flat=True)[2][0] > fit.residual + 10 * allowed:
+        if self._match(rays, gains, flat=True)[1][0] > fit.residual + 10 * allowed:
             return fit
         (flat,) = self._descend(positions, gains, bounds, flat=True)
         return flat if flat.residual <= fit.residual + allowed else fit
@@ -134,17 +134,15 @@ class Likelihood:
     def _rays(self, positions: Floats) -> Complexes:
         return steering(ray_delays(self._scene, positions), self._frequencies)
 
-    def _match(
-        self, rays: Complexes, gains: Complexes, *, flat: bool = False
-    ) -> tuple[Complexes, Complexes, Floats]:
-        """The best (K, N) waveforms for these gains, the (K, L, N) errors left, and their (K,) energy."""
+    def _match(self, rays: Complexes, gains: Complexes, *, flat: bool = False) -> tuple[Complexes, Floats]:
+        """The best (K, N) waveforms for these gains, and the (K,) energy that they leave."""
         responses = (gains[..., None, :] @ rays)[..., 0, :]
         energy = np.maximum((responses.real**2 + responses.imag**2).sum(axis=1), 1e-200)
         waveforms = (responses.conj() * self._spectra).sum(axis=1) / energy
         if flat:
             waveforms = np.exp(1j * np.angle(waveforms)) / np.sqrt(waveforms.shape[1])
         errors = self._spectra - responses * waveforms[:, None]
-        return waveforms, errors, (errors.real**2 + errors.imag**2).sum(axis=(1, 2))
+        return waveforms, (errors.real**2 + errors.imag**2).sum(axis=(1, 2))
 
     def _first_gains(self, positions: Floats, rays: Complexes, rounds: int = _ALTERNATIONS) -> Complexes:
         """The phases of SBL's waveform, then a few rounds of alternating least squares."""

@@ -48,6 +48,7 @@ def even_spacing(frequencies: Floats) -> float:
     count = len(frequencies)
     spacing = (frequencies[-1] - frequencies[0]) / max(count - 1, 1)
     unevenness = np.abs(frequencies - frequencies[0] - spacing * np.arange(count)).max()
+    # Frequencies less their carrier keep the rounding error of the larger numbers.
     return float(spacing) if unevenness <= 1e-14 * np.abs(frequencies).max() else 0.0
 
 
