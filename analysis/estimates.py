@@ -6,6 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 
+def is_blind(method: str) -> bool:
+    """Whether the method does without the transmitted waveform."""
+    return method != "ranging"
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """One located source.

@@ -8,7 +8,6 @@ from typing import Any
 from tanklab.analysis.scene import Scene
 from tanklab.config.units import parse_quantity
 from tanklab.errors import InputError
-from tanklab.gui.map_view import method_label
 from tanklab.gui.qt import Qt, QtWidgets
 from tanklab.gui.viewer import Viewer
 from tanklab.gui.widgets import (
@@ -23,6 +22,7 @@ from tanklab.gui.widgets import (
     set_role,
     set_tip,
 )
+from tanklab.locating.table import method_label
 
 # Listed here, since importing the estimators would load numba into the window's process.
 METHODS = {

@@ -15,12 +15,9 @@ from tanklab.gui.overlay import Overlay
 from tanklab.gui.plots import AXIS_NAMES, ColourBar, new_plot, pen, pg, show_region
 from tanklab.gui.qt import Qt, QtCore, QtGui, QtWidgets, Signal
 from tanklab.gui.widgets import Label, OneLine, column, set_tip
+from tanklab.locating.table import method_label
 
 _NARROW = 0.75  # width over height
-
-
-def method_label(method: str) -> str:
-    return "ranging (not blind)" if method == "ranging" else method
 
 
 class _SmoothImage(pg.ImageItem):

@@ -6,6 +6,7 @@ from functools import partial
 from itertools import zip_longest
 from typing import Any
 
+from tanklab.analysis.estimates import is_blind
 from tanklab.analysis.scene import Scene
 from tanklab.figures.lengths import length_number, length_text, length_unit
 from tanklab.locating.fits import RAYS, strength_text
@@ -16,7 +17,7 @@ _Cell = Callable[[SourceEstimate], str]
 
 
 def method_label(method: str) -> str:
-    return "ranging (not blind)" if method == "ranging" else method
+    return method if is_blind(method) else f"{method} (not blind)"
 
 
 def describe(results: Results, *, fit: bool = False) -> str:

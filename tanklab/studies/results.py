@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from tanklab.analysis.estimates import is_blind
+from tanklab.locating.table import method_label
 from tanklab.studies.definition import Setting
 from tanklab.studies.outcomes import Floats, column
 
 SUMMARY_KEYS = (
-    *("case", "vary", "value", "method", "trials", "failed", "rms_miss", "rms_miss_error", "median_miss"),
-    *("max_miss", "bound", "within_tolerance", "inside_ellipse", "inside_ellipsoid", "reliable"),
-    *("reliable_but_missed", "level_db"),
+    *("case", "vary", "value", "method", "blind", "trials", "failed", "rms_miss", "rms_miss_error"),
+    *("median_miss", "max_miss", "bound", "within_tolerance", "inside_ellipse", "inside_ellipsoid"),
+    *("reliable", "reliable_but_missed", "level_db"),
 )
 _LENGTHS = {"rms_miss": "RMS miss", "median_miss": "median", "bound": "bound"}
 _SHARES = {
@@ -91,7 +93,11 @@ class StudyResults:
             if number == 1 or _label(row) != _label(self.rows[number - 2]):
                 headings[number] = _label(row)
             table.append(
-                [f"  {row['method']}", str(row["trials"]), *(_cell(row, key, scale) for key in keys)]
+                [
+                    f"  {method_label(row['method'])}",
+                    str(row["trials"]),
+                    *(_cell(row, key, scale) for key in keys),
+                ]
             )
         widths = [max(map(len, cells)) for cells in zip(*table, strict=True)]
         lines = [f"{self.title} (seed {self.seed}; lengths in {unit})"]
@@ -110,6 +116,7 @@ def summary_row(setting: Setting, method: str, values: Floats, tolerance: float 
         "vary": setting.vary,
         "value": setting.value,
         "method": method,
+        "blind": is_blind(method),
     }
     row |= {"trials": len(values), "failed": int(np.sum(~found))}
     if found.any():

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tanklab.analysis.estimates import is_blind
 from tanklab.durable import write_atomically
 from tanklab.figures.lengths import length_unit
 from tanklab.studies.definition import Setting, Study, WaterStudy
@@ -68,9 +69,8 @@ def save(findings: Findings, notes: list[str], reused: int) -> StudyResults:
     study, path, figures = findings.study, findings.folder.path, []
     rows = [row for part in findings.finished for row in part.rows]
     write_csv(path / "summary.csv", SUMMARY_KEYS, ([row.get(key) for key in SUMMARY_KEYS] for row in rows))
-    write_csv(
-        path / "trials.csv", ("case", "value", "trial", "method", "source", *COLUMNS), _trial_rows(findings)
-    )
+    header = ("case", "value", "trial", "method", "blind", "source", *COLUMNS)
+    write_csv(path / "trials.csv", header, _trial_rows(findings))
     with DRAWING:
         for name, figure in _figures(findings) if rows else ():
             figures.append(path / f"{name}.png")
@@ -123,5 +123,6 @@ def _trial_rows(findings: Findings) -> Iterator[list[Any]]:
     for part in findings.finished:
         for trial, values in zip(part.trials, part.values, strict=True):
             for method, sources in zip(part.setting.methods, values.tolist(), strict=True):
+                start = [part.setting.case, part.setting.value, trial + 1, method, is_blind(method)]
                 for source, row in enumerate(sources, 1):
-                    yield [part.setting.case, part.setting.value, trial + 1, method, source, *row]
+                    yield [*start, source, *row]

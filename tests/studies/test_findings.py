@@ -95,6 +95,17 @@ def test_the_tank_goes_through_the_simulated_bench(tmp_path):
     assert drawn(results.figures) == ["misses.png", "source-1.png"]
 
 
+def test_ranging_is_marked_as_not_blind_in_every_output(tmp_path, monkeypatch):
+    monkeypatch.setattr("tanklab.studies.saving._figures", lambda findings: ())
+    results = run_study(small_tank() | {"methods": ["sbl", "ranging"]}, tmp_path, workers=1)
+    assert "ranging (not blind)" in str(results) and "sbl (" not in str(results)
+    assert {(row["method"], row["blind"]) for row in results.rows} == {("sbl", True), ("ranging", False)}
+    for name in ("summary.csv", "trials.csv"):
+        with (tmp_path / name).open(encoding="utf-8-sig") as file:
+            marks = {(row["method"], row["blind"]) for row in csv.DictReader(file)}
+        assert marks == {("sbl", "True"), ("ranging", "False")}
+
+
 def test_a_real_bench_file_is_simulated_all_the_same():
     study = small_tank()
     study["bench"] |= {role: {"address": "unused"} for role in ("generator", "scope", "stage")}
