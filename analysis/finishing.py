@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .estimates import Estimate
+from .estimates import Estimate, is_blind
 from .inputs import Complexes, Floats
 from .likelihood import Fit, Likelihood
 from .scene import Scene
@@ -44,9 +44,14 @@ def finish(
             _sharpened(spectra, frequencies, scene, peaks.grid, *peak)
             for peak in zip(positions, scores, strict=True)
         ]
+    return at_peaks(method, peaks, count)
+
+
+def at_peaks(method: str, peaks: Peaks, count: int) -> list[Estimate]:
+    """The ``count`` best peaks as they stand, with nothing fitted."""
     return [
-        Estimate(position, method, score, blind=method != "ranging")
-        for position, score in zip(positions, scores, strict=True)
+        Estimate(position, method, score, blind=is_blind(method))
+        for position, score in zip(peaks.positions[:count], peaks.scores[:count].tolist(), strict=True)
     ]
 
 

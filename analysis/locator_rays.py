@@ -17,6 +17,7 @@ from .conditioning_gate import (
     until_silence,
 )
 from .estimates import Estimate, Heatmap
+from .finishing import at_peaks
 from .inputs import Complexes, Floats
 from .likelihood import Likelihood
 from .locator_settings import LocateSettings
@@ -162,12 +163,16 @@ class RayLocator:
         others = peaks.positions if mapped == "sbl" else self._candidates(view)
 
         judge = self._judge(view)
-        last = ("ml", plain) if by_likelihood else (method, values)
-        verdicts = judge.verdicts(finish(*last, frequencies, scene, peaks, count=count, **options), others)
+        if method == "sbl":  # finish would only add a sigma and gains, which are fitted below
+            estimates = at_peaks(method, peaks, count)
+        else:
+            last = ("ml", plain) if by_likelihood else (method, values)
+            estimates = finish(*last, frequencies, scene, peaks, count=count, **options)
+        verdicts = judge.verdicts(estimates, others)
         exact = judge.exact(verdicts[0][1])
         estimates = [found for found, _ in verdicts]
         if method == "auto" and not exact:
-            verdicts = judge.verdicts(finish("sbl", values, frequencies, scene, peaks, count=count), others)
+            verdicts = judge.verdicts(at_peaks("sbl", peaks, count), others)
             estimates = [trust.noted(found, _NOT_FOR_ML) for found, _ in verdicts]
         heatmap = Heatmap(self._grid.axes, peaks.grid_scores, mapped)
         return RayResult(with_rays(estimates, view, scene), heatmap, view, exact)
