@@ -16,7 +16,7 @@ from tanklab.cli.read_options import (
 
 def command(
     run: Annotated[
-        Path | None, typer.Argument(metavar="[RUN]", help="A run, or a waveform file, to open.")
+        Path | None, typer.Argument(metavar="RUN", help="A run, or a waveform file, to open.")
     ] = None,
     bench: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The bench file. By default, a simulated bench.")

@@ -27,7 +27,7 @@ def _option(panel: str, *names: str, **details: Any) -> Any:
 
 def command(
     paths: Annotated[
-        list[Path], typer.Argument(metavar="PATH...", help="A run, or the waveform files of one shot.")
+        list[Path], typer.Argument(metavar="PATH", help="A run, or the waveform files of one shot.")
     ],
     scene: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Needed for files; replaces a run's own scene.")

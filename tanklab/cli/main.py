@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from tanklab.cli.output import err, out, print_json
 from tanklab.errors import InputError, TanklabError
@@ -110,13 +111,31 @@ def _top_level(
     """Run acoustic water-tank experiments and locate the source."""
 
 
+def _with_bare_flags(parameters: list[Any]) -> list[Any]:
+    """Typer's help puts <bool> after a flag, as though it took a value."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
+
 def build_app() -> typer.Typer:
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_top_level)
     for group, names in COMMANDS.items():
         for name in names:
             module = importlib.import_module(f"tanklab.cli.{name}_command")
-            app.command(name, rich_help_panel=group)(_with_trace_and_messages(module.command))
+            app.command(name, cls=_Command, rich_help_panel=group)(_with_trace_and_messages(module.command))
     return app
 
 

@@ -14,7 +14,7 @@ def command(
     study: Annotated[
         str | None,
         typer.Argument(
-            metavar="[STUDY]",
+            metavar="STUDY",
             help="ellipse, slices, curves, tank or sources; a study file; or a study's folder, to continue.",
         ),
     ] = None,

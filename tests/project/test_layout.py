@@ -56,6 +56,12 @@ def test_help_loads_nothing_heavy():
     assert not loaded & {"numba", "matplotlib", "PyQt5", "PyQt6", "pyqtgraph", "numpy", "scipy", "pint"}
 
 
+@pytest.mark.parametrize(("command", "flag"), [((), "--version"), (("locate",), "--no-gate")])
+def test_help_shows_no_value_after_a_flag(cli, command, flag):
+    shown = cli(*command, "--help").stdout
+    assert flag in shown and "<bool>" not in shown
+
+
 @pytest.mark.parametrize("name", ["tanklab", "tanklab.analysis", "tanklab.instruments", "tanklab.sim"])
 def test_every_public_name_resolves(name):
     package = importlib.import_module(name)
