@@ -103,7 +103,7 @@ class Paths:
         """(K, I) products of the reflection coefficients, and their (K, I, 6) slopes."""
         coefficients = np.where(np.abs(own[COEFFICIENTS]) < 1e-9, 1e-9, own[COEFFICIENTS])
         bounces = self.bounces
-        powers = coefficients[:, None] ** np.arange(bounces.max() + 1)
+        powers: Floats = coefficients[:, None] ** np.arange(bounces.max() + 1, dtype=np.float64)
         products = powers[np.arange(6), bounces].prod(axis=-1) * self.heard
         return products, products[..., None] * bounces / coefficients
 

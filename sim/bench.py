@@ -91,7 +91,7 @@ class SimulatedBench:
             stack.callback(clock.stopped.set)
             corner, size = self._tank.limits[:, 0], np.ptp(self._tank.limits, axis=1)
             self._set_up(None, {n: _position(corner + size * at) for n, at in enumerate(_RECEIVERS, 1)}, "")
-            self.place_tool(corner + size * [0.5, 0.6875, 0])
+            self.place_tool((corner + size * [0.5, 0.6875, 0]).tolist())
             self._listen(stack)
             self._resources = stack.pop_all()
 

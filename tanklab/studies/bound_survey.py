@@ -193,7 +193,7 @@ def survey(scene: Scene, snr_db: float, bins: int, cells: int | None, progress: 
     limits = checked_bounds(None, scene)
     searched = limits[:, 0] < limits[:, 1]
     most = min(int(_MOST_CELLS ** (1 / searched.sum())), 10_000)
-    count = _CELLS[searched.sum()] if cells is None else cells
+    count = _CELLS[int(searched.sum())] if cells is None else cells
     if not isinstance(count, int | np.integer) or not 2 <= count <= most:
         raise InputError(f"cells must be a whole number from 2 to {most}; got {cells!r}.")
     axes = tuple(
