@@ -153,8 +153,8 @@ def _misses(findings: "Findings") -> Figure:
             values = part.values[:, place, 0]
             heights, doubted = place + np.linspace(-0.25, 0.25, len(values)), column(values, "reliable") == 0
             for chosen, face in ((~doubted, None), (doubted, "none")):
-                misses, colour = column(values, "miss")[chosen] * scale, method_style(method)["color"]
-                axes.plot(misses, heights[chosen], "o", color=colour, ms=4, mfc=face, alpha=0.7)
+                marks, colour = column(values, "miss")[chosen] * scale, method_style(method)["color"]
+                axes.plot(marks, heights[chosen], "o", color=colour, ms=4, mfc=face, alpha=0.7)
             if "median_miss" in part.rows[place]:
                 axes.vlines(
                     part.rows[place]["median_miss"] * scale, place - 0.38, place + 0.38, INK, zorder=3

@@ -9,6 +9,7 @@ from matplotlib.image import imread
 
 from tanklab import InputError, run_study
 from tanklab.config.toml_files import read_toml, toml_text
+from tanklab.figures.canvas import png_bytes
 from tanklab.studies.catalogue import study_file
 from tanklab.studies.definition import parse_study
 from tanklab.studies.tank_trials import _simulated
@@ -87,12 +88,19 @@ def small_tank():
     return study
 
 
-def test_the_tank_goes_through_the_simulated_bench(tmp_path):
+def test_the_tank_goes_through_the_simulated_bench(tmp_path, monkeypatch):
+    figures = []
+    monkeypatch.setattr(
+        "tanklab.figures.canvas.png_bytes", lambda figure: figures.append(figure) or png_bytes(figure)
+    )
     results = run_study(small_tank(), tmp_path, workers=1)
     clear, blocked = by_method(results, "open"), by_method(results, "cylinder")
     assert clear["mfp3"]["rms_miss"] < 0.01
     assert clear["sbl-raw"]["rms_miss"] != blocked["sbl-raw"]["rms_miss"]
     assert drawn(results.figures) == ["misses.png", "source-1.png"]
+    (low, high), other = (axes.get_xlim() for axes in figures[0].axes)
+    assert (low, high) == other
+    assert all(low < 1000 * row["max_miss"] < high for row in results.rows)
 
 
 def test_ranging_is_marked_as_not_blind_in_every_output(tmp_path, monkeypatch):
