@@ -17,11 +17,11 @@ from .conditioning_gate import (
     until_silence,
 )
 from .estimates import Estimate, Heatmap
-from .finishing import at_peaks
+from .finishing import at_peaks, finish
 from .inputs import Complexes, Floats
 from .likelihood import Likelihood
 from .locator_settings import LocateSettings
-from .methods import finish, objective_for, step_for
+from .methods import objective_for, step_for
 from .rays import longest_lag, ray_delays
 from .scene import Scene
 from .search import Grid, Progress, search

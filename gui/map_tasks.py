@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tanklab.analysis.errors import AnalysisError
-from tanklab.analysis.estimates import Estimate, Heatmap
+from tanklab.analysis.estimates import Estimate, Heatmap, is_blind
 from tanklab.analysis.scene import Scene
 from tanklab.errors import InputError
 from tanklab.gui.analyst import Progress
@@ -86,7 +86,7 @@ def _map(sounding: Sounding, method: str, options: MapOptions, progress: Progres
         raise InputError(
             f"A map needs two receivers; this shot has {len(sounding.receivers) or 'none'} so far."
         )
-    if method == "ranging" and sounding.transmitted is None:
+    if not is_blind(method) and sounding.transmitted is None:
         raise InputError(f"ranging needs the waveform that was sent, which is not stored here. {BLIND_CURE}")
     if method == "mfp3" and options.gains and len(options.gains) != len(scene.receivers):
         raise InputError("The gains are for other receivers. Choose Analysis > Use physical gains.")
@@ -111,7 +111,7 @@ def _map(sounding: Sounding, method: str, options: MapOptions, progress: Progres
         {},
     )
     with showing(progress):
-        transmitted = sounding.transmitted if method == "ranging" else None
+        transmitted = None if is_blind(method) else sounding.transmitted
         shot = locate_records(records, make_recipe(scene, settings, None), transmitted)
     if shot.located is None:
         return Mapped(method=method, scene=scene, problem=shot.result.problem or "")

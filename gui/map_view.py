@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from tanklab.acquisition.plan import Plan
-from tanklab.analysis.estimates import Heatmap
+from tanklab.analysis.estimates import Heatmap, is_blind
 from tanklab.figures.lengths import length_number, length_unit
 from tanklab.gui import theme
 from tanklab.gui.close_up import CloseUp
@@ -184,7 +184,7 @@ class MapView(QtWidgets.QWidget):
     def _describe(self, frame: Frame, mapped: Mapped) -> None:
         used = mapped.estimates[0].method if mapped.estimates else mapped.method
         method = method_label(used) if mapped.method in ("auto", used) else f"{mapped.method} → {used}"
-        self.title.say(f"{method}  ·  {frame.title}", "warning" if used == "ranging" else "strong")
+        self.title.say(f"{method}  ·  {frame.title}", "strong" if is_blind(used) else "warning")
         if not mapped.estimates:
             self.numbers.setText("No estimate")
             self._say(" ".join([mapped.problem, *frame.sounding.notes]), "warning")

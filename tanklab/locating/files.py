@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tanklab.analysis.estimates import is_blind
 from tanklab.durable import write_atomically
 from tanklab.errors import InputError, TanklabError
 from tanklab.locating.parallel import Progress
@@ -28,7 +29,7 @@ def locate_files(
     """The shot, and the readers' notes. The channels are all the scene's receivers, or the chosen ones."""
     from tanklab.readers import read_records
 
-    if recipe.settings.method == "ranging":
+    if not is_blind(recipe.settings.method):
         raise InputError(f"ranging needs the waveform that was sent, which only a run holds. {BLIND_CURE}")
     read = read_records(paths, options)
     count, wanted = len(read.records), len(recipe.scene.receivers)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tanklab.analysis.estimates import is_blind
 from tanklab.analysis.scene import Scene
 from tanklab.config.scene import load_scene, scene_to_dict
 from tanklab.errors import InputError
@@ -83,7 +84,7 @@ def recipe_for_run(
     receivers: Sequence[int] | None = None,
 ) -> Recipe:
     recipe = make_recipe(scene_for_run(run, scene), settings, receivers)
-    if recipe.settings.method == "ranging" and run.transmitted is None:
+    if not is_blind(recipe.settings.method) and run.transmitted is None:
         raise InputError(f"ranging needs the waveform that was sent, and {run.path} has none. {BLIND_CURE}")
     return recipe
 

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tanklab.analysis.errors import AnalysisError
+from tanklab.analysis.estimates import is_blind
 from tanklab.analysis.scene import Scene
 from tanklab.config.scene import scene_from_dict, scene_to_dict
 from tanklab.errors import InputError
@@ -66,7 +67,7 @@ def load_records(run: Run, shot: Shot | int, recipe: Recipe) -> ShotRecords:
 
 def waveform_for(run: Run, recipe: Recipe) -> Transmitted | None:
     """Blind methods are never handed what was sent."""
-    return run.transmitted if recipe.settings.method == "ranging" else None
+    return None if is_blind(recipe.settings.method) else run.transmitted
 
 
 def locate_records(records: ShotRecords, recipe: Recipe, transmitted: Transmitted | None) -> LocatedShot:

@@ -13,6 +13,7 @@ import numpy as np
 from tanklab.acquisition.experiment import plan_sweep, run_sweep
 from tanklab.acquisition.plan import Plan
 from tanklab.analysis.errors import AnalysisError
+from tanklab.analysis.estimates import is_blind
 from tanklab.analysis.locator import LocateSettings, Locator
 from tanklab.config.bench import Bench
 from tanklab.config.model import ConfigError, Problem
@@ -69,7 +70,7 @@ def tank_trial(study: TankStudy, task: tuple[Setting, int, None]) -> Outcome:
                     heard.sample_rate,
                     t0=heard.t0,
                     clipped=heard.clipped,
-                    transmitted=transmitted if name == "ranging" else None,
+                    transmitted=None if is_blind(name) else transmitted,
                 )
         except AnalysisError:  # a shot that this method refuses is counted as failed
             rows.append([outcome_row(None, heard.shot.truth)])
