@@ -45,6 +45,9 @@ class Kernel:
                 # numba watches only the kernel's own file, and would go on running a helper's old code.
                 index = compiled._cache._cache_file
                 index._source_stamp = (index._source_stamp, stamp)
+                # Files that are cut short, or that name another release's classes, are compiled over.
+                index._load_index = _or_else(index._load_index, dict)
+                index.load, index.save = _or_else(index.load), _or_else(index.save)
 
     def __call__(self, *arguments: Any) -> Any:
         if not self._failed:
@@ -68,6 +71,16 @@ class Kernel:
 
 
 kernel = Kernel
+
+
+def _or_else(action: Callable[..., Any], default: Callable[[], Any] = lambda: None) -> Callable[..., Any]:
+    def attempt(*arguments: Any) -> Any:
+        try:
+            return action(*arguments)
+        except Exception:  # unpickling can raise anything
+            return default()
+
+    return attempt
 
 
 def interpreted(plain: Kernel, **replacements: Any) -> Callable[..., Any]:

@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import pickle
 import subprocess
 import sys
 import tomllib
@@ -95,6 +96,19 @@ def test_changing_a_distant_helper_or_a_constant_recompiles_the_kernel(load_kern
     for number, more, cached in [(1, 0, False), (1, 0, True), (2, 0, False), (2, 10, False)]:
         answer = load_kernel(number, more)
         assert answer() == number + more
+        assert bool(answer.compiled.stats.cache_hits) == cached
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_cache_that_cannot_be_read_is_compiled_over(load_kernel, suffix):
+    first = load_kernel(1)
+    assert first() == 1
+    (file,) = Path(first.compiled.stats.cache_path).glob(f"toy_kernel.*.{suffix}")
+    version = pickle.dumps(numba.__version__) if suffix == "nbi" else b""
+    file.write_bytes(version + b"ctoy_kernel\nAClassOfAnotherRelease\n.")
+    for cached in (False, True):
+        answer = load_kernel(1)
+        assert answer() == 1
         assert bool(answer.compiled.stats.cache_hits) == cached
 
 
