@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks import accuracy_shots as shots
 from benchmarks.accuracy_rooms import FAULTS, room_shots
 from benchmarks.accuracy_shots import Shot
-from benchmarks.sbl_kernel_setting import verdict
+from benchmarks.targets import verdict
 from tanklab.analysis import LocateSettings, Locator
 from tanklab.sim import Cylinder, Tank
 from tanklab.sim.acoustics.signals import gaussian_pulse

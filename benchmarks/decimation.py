@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.signal import resample_poly
 
-from benchmarks.sbl_kernel_setting import verdict
+from benchmarks.targets import verdict
 from tanklab.analysis import decimate
 
 RATE, FACTOR, POINTS = 2e9, 2000, 1_000_000

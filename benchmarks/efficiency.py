@@ -9,8 +9,9 @@ import sys
 
 import numpy as np
 
-from benchmarks import sbl_kernel_setting as sea
-from benchmarks.sbl_kernel_setting import BOX, SOURCE, verdict
+from benchmarks.sbl_kernel import setting as sea
+from benchmarks.sbl_kernel.setting import BOX, SOURCE
+from benchmarks.targets import verdict
 from tanklab.analysis import confidence_region, crlb, estimate
 from tanklab.analysis.validation import Complexes, Floats
 

@@ -17,7 +17,7 @@ import numpy as np
 import psutil
 
 from benchmarks.accuracy_shots import RECEIVERS, bench_shots, scene_of
-from benchmarks.sbl_kernel_setting import verdict
+from benchmarks.targets import verdict
 from tanklab.analysis import AnalysisError, LocateSettings, Locator, Plate, Reflection, Scene
 from tanklab.analysis.dsp.conditioning import rms_normalized, whitened
 from tanklab.analysis.methods.tank.method import MEMORY

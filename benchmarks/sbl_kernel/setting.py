@@ -48,13 +48,3 @@ def observe(
     rays = np.exp(-2j * np.pi * delays[..., None] * frequencies)
     clean = (true_gains(scene)[..., None] * rays).sum(axis=1) * waveform
     return clean + complex_normal(random, *clean.shape) * np.sqrt(noise_variance(scene, snr_db))[:, None]
-
-
-def verdict(label: str, value: float, *, least: float | None = None, most: float | None = None) -> bool:
-    """Print a figure beside its target, and say whether it is met."""
-    met = (least is None or value >= least) and (most is None or value <= most)
-    limits = [
-        f"at {word} {limit:g}" for word, limit in (("least", least), ("most", most)) if limit is not None
-    ]
-    print(f"  {label}: {value:.4g} (target: {' and '.join(limits)}){'' if met else '  MISSED'}", flush=True)
-    return met

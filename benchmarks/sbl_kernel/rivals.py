@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from benchmarks.sbl_kernel_setting import path_lengths
+from benchmarks.sbl_kernel.setting import path_lengths
 from tanklab.analysis import Scene
 from tanklab.analysis.validation import Complexes, Floats
 

@@ -15,9 +15,10 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks import sbl_kernel_setting as sea
-from benchmarks.sbl_kernel_rivals import acoular_map, batched_numpy, one_ray_map
-from benchmarks.sbl_kernel_setting import BOX, verdict
+from benchmarks.sbl_kernel import setting as sea
+from benchmarks.sbl_kernel.rivals import acoular_map, batched_numpy, one_ray_map
+from benchmarks.sbl_kernel.setting import BOX
+from benchmarks.targets import verdict
 from tanklab.analysis import Scene, score_map
 from tanklab.analysis._kernels.threads import thread_count
 from tanklab.analysis.search.grid import Grid

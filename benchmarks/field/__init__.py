@@ -1,0 +1,1 @@
+"""Field maps: their speed, and in ``accuracy`` their errors."""

@@ -1,0 +1,1 @@
+"""The SBL kernel against its rivals, in the setting of the paper."""
