@@ -1,0 +1,1 @@
+"""Finding the sounds in a recording of any length. See docs/theory/detection.md."""

@@ -1,0 +1,180 @@
+"""From samples to the band's analytic signal, in which the noise is white and of unit power."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import ceil
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, ndimage
+from scipy.signal import oaconvolve
+
+from tanklab.analysis.detection.layout import Layout
+from tanklab.analysis.dsp.conditioning import soft_step
+from tanklab.analysis.validation import Complexes, Floats
+
+Read = Callable[[int, int], NDArray[Any]]
+
+_SKIRT = 0.2  # of the bandwidth, as in the locator's filter
+_OVERLAP = 128  # cells, by which the band filter has rung down 100 dB
+_PIECE = 2**16  # samples of each channel that are transformed at once
+_SEGMENT = 256  # cells in each spectrum of the noise
+_MIN_SEGMENTS = 16  # with fewer, the noise is taken to be white
+_SMOOTHING = 17  # bins
+_TONE = 2.0  # times the power of the bins around it, from which a bin holds a tone
+_LEVEL_BLOCK = 32  # cells
+_LEVEL_IN_LONGEST = 4  # the running median then ignores any sound that is not continuous
+_DROPOUT = 1e-3  # of the usual power, below which a stretch is a gap in the recording, not quiet noise
+_DYNAMIC_RANGE = 1e-9  # of the greatest power: the least that is taken for noise, as in digital silence
+
+
+@dataclass(frozen=True, eq=False)
+class Whitened:
+    """The live channels of one frame with its margins.
+
+    samples: (L, N). noise: (L, N) their running mean power without sounds. ringing: (L, M) the power that an
+    impulse leaves, as a share of its peak, which is at M // 2. redundancy: from 1 if the channels' noises are
+    independent, to L if they are one. live: which of the scene's receivers the rows are.
+    """
+
+    samples: Complexes
+    noise: Floats
+    ringing: Floats
+    redundancy: float
+    live: NDArray[np.intp]
+
+
+def band_passed(read: Read, total: int, first: int, last: int, layout: Layout) -> Complexes:
+    """(L, last - first): the band's analytic signal, at every ``factor``-th of ``total`` samples."""
+    factor, overlap = layout.factor, layout.cells(_OVERLAP)
+    size = fft.next_fast_len(min(max(_PIECE // factor, 8 * overlap), last - first + 2 * overlap), real=True)
+    response = _response(fft.rfftfreq(size * factor, 1 / (layout.rate * factor)), layout)
+    bins = np.flatnonzero(response)
+    pieces = []
+    for start in range(first, last, size - 2 * overlap):
+        low, high = (start - overlap) * factor, (start - overlap + size) * factor
+        values = read(max(low, 0), min(high, total))
+        rows = np.zeros((len(values), size), np.complex128)
+        for row, samples in zip(rows, values, strict=True):
+            # Without its offset, a constant channel is exactly zero.
+            padded = _extended(samples - samples[0].astype(float), max(-low, 0), max(high - total, 0))
+            row[bins % size] = fft.rfft(padded)[bins] * response[bins]
+        pieces.append(fft.ifft(rows)[:, overlap : size - overlap])
+    return np.concatenate(pieces, axis=1)[:, : last - first]
+
+
+def whitened(samples: Complexes, layout: Layout, at_start: bool) -> Whitened:
+    """``at_start`` says that the recording begins with these (L, N) samples."""
+    peaks = np.abs(samples).max(axis=1)
+    live = np.flatnonzero(peaks > 0)
+    samples = (samples[live] / peaks[live, None]).astype(np.complex64)
+    size = fft.next_fast_len(layout.cells(_SEGMENT))
+    frequencies = _unfolded(size, layout)
+    shape = _response(frequencies, layout)
+    gains, redundancy = _whitening(samples, shape)
+    taps = _minimum_phase(gains)
+    white = (
+        oaconvolve(samples, taps.astype(np.complex64), axes=1)[:, : samples.shape[1]]
+        if len(live)
+        else samples
+    )
+    noise = _noise_level(white.real**2 + white.imag**2, layout)
+    if at_start:  # a tone that was there before is not yet cancelled
+        count = min(size, samples.shape[1])
+        unsettled = np.cumsum(np.abs(taps[:, :0:-1]), axis=1)[:, ::-1][:, : count - 1]
+        usual = np.median(np.abs(samples[:, : 8 * size]), axis=1, keepdims=True)
+        noise[:, : count - 1] += (usual * unsettled) ** 2
+    return Whitened(white, noise, _ringing(taps, layout), redundancy, live)
+
+
+def _extended(samples: Floats, before: int, after: int) -> Floats:
+    """Odd mirroring keeps the slope, so that hum and drift do not splash into the band."""
+    if not (before or after):
+        return samples
+    return np.pad(samples, (before, after), mode="reflect", reflect_type="odd")
+
+
+def _response(frequencies: Floats, layout: Layout) -> Floats:
+    """1 in the band, with soft skirts that end short of 0 Hz and of the Nyquist frequency."""
+    (low, high), nyquist = layout.band, layout.rate * layout.factor / 2
+    skirt = _SKIRT * (high - low)
+    below, above = (float(np.clip(room, skirt / 4, skirt)) for room in (low, nyquist - high))
+    lowest, highest = max(low - below, 0.0), min(high + above, nyquist)
+    return soft_step((frequencies - lowest) / below) * soft_step((highest - frequencies) / above)
+
+
+def _unfolded(size: int, layout: Layout) -> Floats:
+    """The frequency in the water of each bin of the analytic signal."""
+    lowest = sum(layout.band) / 2 - layout.rate / 2
+    return lowest + (np.arange(size) * layout.rate / size - lowest) % layout.rate
+
+
+def _whitening(samples: Complexes, shape: Floats) -> tuple[Floats, float]:
+    """(L, M) gains that give the noise the band filter's ``shape``, and the channels' redundancy."""
+    count, size = len(samples), len(shape)
+    gains = np.ones((count, size))
+    segments = samples.shape[1] // size
+    if segments < _MIN_SEGMENTS or not count:
+        return gains, 1.0
+    taper = np.blackman(size).astype(np.float32)
+    spectra = fft.fft(samples[:, : segments * size].reshape(count, segments, size) * taper)
+    power = spectra.real**2 + spectra.imag**2
+    totals = power.sum(axis=2)
+    passed = shape > 0.1
+    for row in range(count):
+        filled = totals[row] > _DYNAMIC_RANGE * totals[row].max()
+        if 2 * filled.sum() < segments:  # mostly silence: what there is, is sound
+            continue
+        usual = np.median(power[row, filled], axis=0).astype(float)
+        usual = np.maximum(usual, _DYNAMIC_RANGE * usual.max()) / np.maximum(shape, 0.1) ** 2
+        # Beyond the skirts the nearest value goes on, so that the filter stays short.
+        usual = np.interp(np.arange(size), np.flatnonzero(passed), usual[passed], period=size)
+        around = ndimage.median_filter(usual, _SMOOTHING, mode="wrap")
+        smooth = np.exp(ndimage.uniform_filter1d(np.log(around), _SMOOTHING, mode="wrap"))
+        tones = ndimage.maximum_filter1d(np.where(usual > _TONE * smooth, usual, 0), 3, mode="wrap")
+        gains[row] = (np.median(smooth) / np.maximum(smooth, tones)) ** 0.5
+    return gains, _redundancy(spectra[:, :, shape > 0.5])
+
+
+def _redundancy(spectra: Complexes) -> float:
+    """The largest eigenvalue of a matrix of the channels' RMS coherence. spectra: (L, segments, bins)."""
+    count, segments = spectra.shape[:2]
+    # Phases alone, so that a few loud sounds count for little. Their coherence is pi / 4 of the true one.
+    phases = (spectra / np.maximum(np.abs(spectra), 1e-30)).transpose(2, 0, 1)
+    squares = np.mean(np.abs(phases @ phases.conj().transpose(0, 2, 1) / segments) ** 2, axis=0)
+    coherence = np.minimum(np.sqrt(np.maximum(squares - 1 / segments, 0)) * 4 / np.pi, 1)
+    return float(np.clip(np.linalg.eigvalsh(coherence)[-1], 1, count))
+
+
+def _minimum_phase(gains: Floats) -> Complexes:
+    """(L, M) causal taps: a loud sound then rings after its onset, as echoes do, and never before."""
+    size = gains.shape[1]
+    cepstrum = fft.ifft(np.log(gains))
+    cepstrum[:, 1 : (size + 1) // 2] *= 2
+    cepstrum[:, size // 2 + 1 :] = 0
+    return fft.ifft(np.exp(fft.fft(cepstrum)))
+
+
+def _ringing(taps: Complexes, layout: Layout) -> Floats:
+    size = 2 * taps.shape[1]
+    impulse = fft.ifft(fft.fft(taps, size) * _response(_unfolded(size, layout), layout))
+    power = np.abs(fft.fftshift(impulse, axes=1)) ** 2
+    return ndimage.maximum_filter1d(power / power.max(axis=1, keepdims=True), 2 * layout.cells(3) + 1)
+
+
+def _noise_level(power: Floats, layout: Layout) -> Floats:
+    """(L, N): a running median, which follows a step in the noise and ignores sounds and impulses."""
+    count = power.shape[1]
+    block = min(max(layout.cells(_LEVEL_BLOCK), layout.longest // 64), ceil(count / 32))
+    means = power[:, : count // block * block].reshape(len(power), -1, block).mean(axis=2)
+    span = min(_LEVEL_IN_LONGEST * layout.longest // block, means.shape[1]) | 1
+    levels = np.empty_like(power)
+    for row, values in enumerate(means):
+        level, usual = ndimage.median_filter(values, span, mode="reflect"), np.median(values)
+        level = np.where(level < _DROPOUT * usual, usual, level)
+        # The median of a mean of n exponential values is about 1 - 1 / 3n of their mean.
+        level = level / (1 - 1 / (3 * max(block / layout.cell, 1)))
+        level = ndimage.maximum_filter1d(np.maximum(level, _DYNAMIC_RANGE * power[row].max()), 3)
+        levels[row] = np.pad(level.repeat(block), (0, count % block), mode="edge")
+    return levels

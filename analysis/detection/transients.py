@@ -1,0 +1,91 @@
+"""From the moments that pass the threshold to sounds, each with its echoes."""
+
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+from scipy import ndimage
+
+from tanklab.analysis.detection.coincidence import DURATIONS, excess, slot_max, trailing_max, trailing_mean
+from tanklab.analysis.detection.layout import Layout, of_most
+from tanklab.analysis.quality.thresholds import MIN_ONSET_POWER
+from tanklab.analysis.validation import Floats
+
+# Ratios of power. Empirical, from simulated tanks and calls.
+_RISE = 2.0  # over the loudest moment of the hold before, for a sound that begins during another
+_PRECURSOR = 1e-4  # of what follows within two holds: below it lies the band filter's own ringing
+_ENDED = 1.5  # over the level before a sound, at which it has ended
+_FADED = 0.01  # of a sound's greatest level: what follows adds nothing to its position
+_SUSTAINED = 0.25  # of a sound's early level, which a continuous one keeps
+_ONSET = 5.0  # over the level before, for one receiver's first arrival
+
+
+@dataclass(frozen=True)
+class Transient:
+    """Samples at which a sound begins, has faded, and is lost in what was there before it.
+
+    snr: its greatest power over the noise, on most receivers. sustained: it stays loud.
+    """
+
+    onset: int
+    faded: int
+    end: int
+    snr: float
+    sustained: bool
+
+
+def find_transients(power: Floats, layout: Layout, redundancy: float, chance: float) -> list[Transient]:
+    """power: (L, N), as a multiple of the noise. chance: the false alarms allowed for each sample."""
+    slot = max(layout.cells(2), layout.lag // 6)
+    hold, span = ceil(layout.hold / slot), ceil(layout.lag / slot) + 1
+    passed = excess(power, layout, slot, redundancy, chance)
+    if passed.max() <= 1:
+        return []
+    short = trailing_mean(power, layout.cells(DURATIONS[0]))
+    peaks = of_most(trailing_max(slot_max(short, slot), span))
+    levels = of_most(trailing_mean(power, layout.hold)[:, ::slot])
+    # The gap lets a sound reach all its receivers before it counts as its own past.
+    gap = span + ceil(layout.cells(DURATIONS[1]) / slot)
+    before = np.maximum(_delayed(trailing_mean(levels, 2 * hold), gap + hold // 2, 1), 1)
+    loudest = _delayed(trailing_max(peaks, hold), gap, 0)
+    ahead = trailing_max(peaks[::-1], 2 * hold)[::-1]
+    heard = (passed > 1) & (peaks > _PRECURSOR * ahead)
+    during = _delayed(trailing_max(heard.astype(np.float32), 2 * hold), gap, 0) > 0
+    rising = np.flatnonzero(heard & np.where(during, peaks > _RISE * loudest, passed > before))
+    starts = rising[np.diff(rising, prepend=-np.inf) > hold]
+    found = []
+    for start, limit in zip(starts, [*starts[1:], len(levels)], strict=False):
+        floor, longest = float(before[start]), layout.longest // slot
+        level = levels[start : min(limit, start + layout.margin // slot)]
+        end = _first(level < _ENDED * floor, hold)
+        top = int(level[: min(end, longest)].argmax())
+        faded = min(end, _first(level < _FADED * level[top], top))
+        late = level[3 * longest // 4 : longest]
+        sustained = faded >= longest and late.mean() > _SUSTAINED * level[: longest // 2].mean()
+        snr = float(peaks[start : start + min(end, longest)].max())
+        onset = _onset(short, start * slot, slot, max(floor, loudest[start] / _ONSET), layout)
+        found.append(Transient(onset, (start + faded) * slot, (start + end) * slot, snr, bool(sustained)))
+    return found
+
+
+def _delayed(values: Floats, count: int, fill: float) -> Floats:
+    return ndimage.shift(values, count, order=0, cval=fill)
+
+
+def _first(flags: np.ndarray, start: int) -> int:
+    """The first true flag from ``start`` on, or else their count."""
+    return start + int(flags[start:].argmax()) if flags[start:].any() else len(flags)
+
+
+def _onset(short: Floats, passed: int, slot: int, floor: float, layout: Layout) -> int:
+    """The first arrival of a sound that most receivers had heard by the slot that begins at ``passed``."""
+    first = max(passed - layout.lag - layout.cells(DURATIONS[1]), 0)
+    part = short[:, first : passed + slot + 2 * layout.hold]
+    tops = part.max(axis=1)
+    # A snap on one receiver must not hide its first arrival.
+    loud = part > np.maximum(_ONSET * floor, MIN_ONSET_POWER * np.minimum(tops, of_most(tops)))[:, None]
+    arrivals = np.where(loud.any(axis=1), loud.argmax(axis=1), np.inf)
+    usual = -of_most(-arrivals)
+    if not np.isfinite(usual):  # too faint for any one moment to stand out
+        return max(passed - layout.cells(DURATIONS[1]), 0)
+    return first + int(arrivals[arrivals >= usual - layout.lag - layout.cell].min())
