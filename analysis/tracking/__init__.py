@@ -1,0 +1,1 @@
+"""Linking estimates into tracks: docs/theory/tracking.md. Nothing here loads the compiler."""
