@@ -5,6 +5,7 @@ python -m benchmarks.measured --memory [--stops 10000] [--volume]
 """
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
@@ -128,6 +129,7 @@ def memory(count: int, volume: bool) -> None:
 
 
 def main() -> None:
+    os.environ["TANKLAB_CACHE_MB"] = "0"  # preparing counts, and these scans are of no later use
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1000, help="thresholds were chosen below 1000")
     parser.add_argument("--side", type=int, default=30, help="stops along each side of the scan")

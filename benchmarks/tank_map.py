@@ -163,4 +163,5 @@ def plate_walls() -> list[bool]:
 
 
 if __name__ == "__main__":
+    os.environ["TANKLAB_CACHE_MB"] = "0"  # preparing is what is timed
     sys.exit(0 if all([*preparation(), *maps(), *volume(), *plate_walls()]) else 1)

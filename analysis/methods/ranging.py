@@ -12,13 +12,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.fft import ifft, next_fast_len
-from scipy.signal.windows import tukey
 from scipy.special import ndtr
 
 from tanklab.analysis._kernels.ranging import DELAYS, PHASES, ranging_kernel
 from tanklab.analysis._kernels.threads import score_in_threads
 from tanklab.analysis.boundaries import Plate, reflection_of
-from tanklab.analysis.dsp.conditioning import Spectra, spectra_of
+from tanklab.analysis.dsp.conditioning import Spectra, soft_step, spectra_of
 from tanklab.analysis.dsp.deconvolution import inverse_filter, spectrum_of
 from tanklab.analysis.errors import AnalysisError
 from tanklab.analysis.methods.base import GridMethod, Search, Shot, Solution
@@ -157,7 +156,8 @@ class RangingObjective:
         first = max(first - scene.delay, _PULSE_LENGTH / np.ptp(f))
         length = int(np.clip((last - scene.delay - first) / step, 0, steps))
 
-        shading = tukey(bins.max() + 3, 0.4)[bins + 1]
+        places = (bins + 1) / (bins.max() + 2)
+        shading = soft_step(np.minimum(places, 1 - places) / 0.2)  # Tukey's window
         inverse = shading * inverse_filter(sent, _WATER_LEVEL)
         centre = int(bins.max()) // 2
         x = np.array([unit_scaled(row)[0] for row in x])

@@ -4,6 +4,7 @@ from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from math import prod
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from scipy import sparse
 
 from tanklab.analysis._kernels.simd import WIDTH
 from tanklab.analysis.boundaries import MAX_SPEED_IN_GAS
+from tanklab.analysis.cache import cached_array
 from tanklab.analysis.dsp.gating import EDGE
 from tanklab.analysis.methods.measured.level import Singles, at_levels, shows_steepness
 from tanklab.analysis.methods.measured.scan import Scan
@@ -73,8 +75,17 @@ class ScanReplicas(ReplicaSource):
         solved = {key: self.scan.lattice.prediction(known, shortest) for key, known in masks.items()}
         return [solved[known.tobytes()] for known in self.counts > 0]
 
+    @property
+    def cache_key(self) -> tuple[Any, ...]:
+        scan = self.scan
+        return scan.digest, scan.scene, scan.rate, scan.starts, self._band, self.drops
+
     def _fields(self, rows: tuple[int, ...], frequencies: tuple[float, ...], delay: float) -> Singles:
         """(drops, padded stops, L, M)."""
+        key = ("fields", self.cache_key, rows, frequencies, delay)
+        return cached_array(key, lambda: self._new_fields(rows, frequencies, delay))
+
+    def _new_fields(self, rows: tuple[int, ...], frequencies: tuple[float, ...], delay: float) -> Singles:
         scan, bins, direct = self.scan, np.array(frequencies), self.scan.direct_delays
         fields = np.empty((len(self.drops), self.counts.shape[1], len(rows), len(bins)), np.complex64)
         times = np.linspace(direct.min(), direct.mean(axis=1).max() + delay, _PARTS)
@@ -121,6 +132,10 @@ class ScanModel:
     @property
     def bytes_per_point(self) -> int:
         return 8 * len(self.rows) * len(self.frequencies)
+
+    @property
+    def cache_key(self) -> tuple[Any, ...]:
+        return self.source.cache_key, self.source.drop, self.rows, self.frequencies, self.reach
 
     @property
     def seconds_per_point(self) -> float:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from tanklab.analysis._kernels.jit import KernelError
 from tanklab.analysis._kernels.simd import WIDTH
+from tanklab.analysis.cache import cached_array
 from tanklab.analysis.scene import Scene
 from tanklab.analysis.validation import Complexes, Floats
 
@@ -42,6 +43,10 @@ class CachingModel(Protocol):
     @property
     def bytes_per_point(self) -> int: ...
 
+    @property
+    def cache_key(self) -> Any:
+        """All that the replicas depend on, for ``cached_array``."""
+
     def empty_cache(self, points: int) -> Any: ...
 
     def keep(self, points: Floats, cache: Any) -> None: ...
@@ -50,18 +55,27 @@ class CachingModel(Protocol):
 
 
 def cached_scores(
-    model: ReplicaModel, pieces: Iterable[tuple[slice, Floats]], size: int, memory: float = np.inf
+    model: ReplicaModel, pieces: Iterable[tuple[slice, Floats]], size: int, key: Any, memory: float = np.inf
 ) -> Callable[[Complexes], NDArray[np.float32]] | None:
-    """Spectra -> the scores of ``size`` points, given in pieces; None if their replicas cannot be kept."""
+    """Spectra -> the scores of ``size`` points, given in pieces; None if their replicas cannot be kept.
+
+    key: what determines the points. The pieces are not drawn if the replicas are on disk.
+    """
     if not (isinstance(model, CachingModel) and model.compiled and size * model.bytes_per_point <= memory):
         return None
-    cache = model.empty_cache(size)
-    try:
+
+    def prepare() -> np.ndarray:
+        cache = model.empty_cache(size)
         for place, points in pieces:
             model.keep(points, cache[place.start // WIDTH :])
+        return cache
+
+    try:
+        model.keep(np.zeros((1, 3)), model.empty_cache(1))  # replicas on disk need a kernel that runs
+        kept = cached_array((model.cache_key, key), prepare)
     except KernelError:
         return None
-    return lambda spectra: model.kept_scores(spectra, cache)[:size]
+    return lambda spectra: model.kept_scores(spectra, kept)[:size]
 
 
 class ReplicaSource(ABC):

@@ -178,7 +178,7 @@ class TankQuality:
 
 
 def _scores_at(model: ReplicaModel, points: Floats) -> Callable[[Complexes], np.ndarray]:
-    from_cache = cached_scores(model, [(slice(0, len(points)), points)], len(points))
+    from_cache = cached_scores(model, [(slice(0, len(points)), points)], len(points), points)
     return from_cache or (lambda spectra: model.scores(spectra, points))
 
 

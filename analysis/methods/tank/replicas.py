@@ -62,6 +62,10 @@ class TankModel:
     def bytes_per_point(self) -> int:
         return 2 * len(self.scene.receivers) * self._bins
 
+    @property
+    def cache_key(self) -> "TankModel":
+        return self
+
     @cached_property
     def seconds_per_point(self) -> float:
         """A rough cost on one core, for sizing the work."""

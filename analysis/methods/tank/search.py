@@ -109,7 +109,9 @@ class TankSearch:
         mapper, size, heard = self._mapper, self.grid.size, spectra[self._map_rows]
         with self._lock:
             pieces = self._pieces("Preparing the tank's echoes", progress)
-            self._from_cache = self._from_cache or cached_scores(mapper, pieces, size, self._memory)
+            self._from_cache = self._from_cache or cached_scores(
+                mapper, pieces, size, self.grid.axes, self._memory
+            )
         if self._from_cache is not None:
             return self._from_cache(heard).reshape(self.grid.shape)
         scores = np.empty(size, np.float32)
