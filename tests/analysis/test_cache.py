@@ -128,7 +128,7 @@ def test_stored_replicas_are_left_if_the_kernel_cannot_run(monkeypatch):
 
 
 def test_a_scans_replicas_are_kept_for_that_scan_and_level(folder):
-    stops = SOURCE + 1.5e-3 * np.array(list(product(range(5), range(5), [0])))
+    stops = SOURCE + 1.5e-3 * np.array(list(product(range(8), range(8), [0])))
 
     def scores(seed, drop):
         records = np.random.default_rng(seed).normal(size=(len(stops), *RECORDS.shape)) * 1e-4 + RECORDS
