@@ -20,7 +20,7 @@ from tanklab.readers.time_column import (
     time_grid,
     unit_of,
 )
-from tanklab.readers.waveform_file import Channel, WaveformFile, as_decimal
+from tanklab.readers.waveform_file import Channel, WaveformFile, as_decimal, check_size, load_whole
 
 Index = tuple[int | slice, ...]
 
@@ -37,10 +37,14 @@ _MIN_UNNAMED_TIMES = 16  # a shorter stretch of a signal may well rise evenly
 
 @dataclass(frozen=True)
 class Variable:
-    """A numeric array that is read only when asked for. ``shape`` is as its author saw it."""
+    """A numeric array that is read only when asked for. ``shape`` is as its author saw it.
+
+    ``is_ranged``: loading a part costs only that part, and works after the reader has returned.
+    """
 
     shape: tuple[int, ...]
     load: Callable[[Index], NDArray[Any]]
+    is_ranged: bool = False
 
     @classmethod
     def of(cls, values: NDArray[Any]) -> "Variable":
@@ -115,6 +119,7 @@ def array_timing(
     dt, t0 = stated[0][1] if stated else None, starts[0][1] if starts else None
     if vector is None:
         return dt, t0
+    check_size(recording.path, vector[1].size)
     name, values = vector[0], vector[1].flat()
     scale = seconds_in(split_unit(name)[1])
     if dt is not None and scale is None:  # bare times may be in any unit, or count samples
@@ -144,10 +149,13 @@ def array_timing(
 def without_time_row(channels: list[Channel], recording: WaveformFile, options: ReadOptions) -> list[Channel]:
     """People save [t, v1, v2] as one matrix."""
     first, *others = channels
-    if not others or first.samples.dtype.kind != "f" or len(first.samples) < _MIN_UNNAMED_TIMES:
+    if not others or len(first.samples) < _MIN_UNNAMED_TIMES:
         return channels
-    times = first.samples.astype(float)
-    if not is_even(times[:SAMPLED_ROWS]) or not is_even(times):
+    head = first.samples[:SAMPLED_ROWS]
+    if head.dtype.kind != "f" or not is_even(head.astype(float)):
+        return channels
+    times = load_whole(recording.path, [first])[0].samples.astype(float)
+    if not is_even(times):
         return channels
     if first.dt is not None or np.all(times == np.round(times)):
         recording.leave_out(first, "rises evenly, as times or sample numbers do")

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from tanklab.readers.array_times import (
     without_time_row,
 )
 from tanklab.readers.options import ReadOptions, split_list
+from tanklab.readers.stored import StoredSamples
 from tanklab.readers.waveform_file import (
     CODES,
     MAX_LIKELY_CHANNELS,
@@ -28,6 +30,7 @@ from tanklab.readers.waveform_file import (
     at_full_scale,
     check_size,
     listed,
+    load_whole,
     with_overrange_clipped,
 )
 
@@ -49,7 +52,8 @@ def add_channels(recording: WaveformFile, variables: Mapping[str, Variable], opt
         requests = _likely_samples(recording, arrays, "Tinterval" in variables)
     for request in requests:
         recording.channels += _channels(recording, variables, times, request, options)
-        check_size(recording.path, sum(channel.samples.size for channel in recording.channels))
+        in_memory = [c.samples for c in recording.channels if not isinstance(c.samples, StoredSamples)]
+        check_size(recording.path, sum(map(len, in_memory)))
     lengths = {channel.samples.size for channel in recording.channels}
     used = {*requests, *(name for name in times if variables[name].size in lengths)}
     unused = {name: v for name, v in variables.items() if v.size > 1 and name not in used}
@@ -126,18 +130,32 @@ def _channels(
             f'--variable "{_label(recording, name, index)}".'
         )
     count = 1 if channel_axis is None else shape[channel_axis]
-    check_size(recording.path, count * shape[time_axis], count)
-    values = np.asarray(variable.load(index))
-    rows = values.T if channel_axis is not None and channel_axis > time_axis else np.atleast_2d(values)
+    path, length = recording.path, shape[time_axis]
+    check_size(path, 0, count)
 
-    clock = next(((key, v) for key, v in clocks.items() if v.size == shape[time_axis]), None)
+    @lru_cache(maxsize=1)  # for all the channels
+    def rows(start: int, stop: int) -> NDArray[Any]:
+        check_size(path, count * (stop - start))
+        part = tuple(slice(start, stop) if a == time_axis else i for a, i in enumerate(index))
+        values = np.asarray(variable.load(part))
+        return values.T if channel_axis is not None and channel_axis > time_axis else np.atleast_2d(values)
+
+    scale = _Scale.beside(beside)
+
+    def load(number: int, start: int, stop: int) -> tuple[NDArray[Any], bool]:
+        return scale.applied(rows(start, stop)[number], number)
+
+    unit = scale.unit(rows(0, 1 if variable.is_ranged else length).dtype)
+    clock = next(((key, v) for key, v in clocks.items() if v.size == length), None)
     dt, t0 = array_timing(recording, beside, clock, options)
     channels = []
-    for number, row in enumerate(rows):
+    for number in range(count):
         place = tuple(number if a == channel_axis else i for a, i in enumerate(index))
-        label = name if variable.size == len(row) else _label(recording, name, place)
-        channels.append(_scaled(Channel(label, as_floats(row), dt, t0), row, number, beside))
-    return without_time_row(channels, recording, options)
+        label = name if variable.size == length else _label(recording, name, place)
+        channels.append(Channel(label, StoredSamples(length, partial(load, number)), dt, t0, unit))
+    return without_time_row(
+        channels if variable.is_ranged else load_whole(path, channels), recording, options
+    )
 
 
 def _parse_request(
@@ -199,18 +217,33 @@ def _time_axis(
     return axis
 
 
-def _scaled(channel: Channel, stored: NDArray[Any], number: int, beside: Mapping[str, Variable]) -> Channel:
-    """Apply what scopes' own exports say about range and scale."""
-    if "Tinterval" in beside:  # PicoScope
-        return with_overrange_clipped(channel)
-    overflow = scalar(beside, ("overflow",)) or 0.0  # PicoScope's drivers: one bit for each channel
-    clipped = 0 < overflow < 256 and bool(int(overflow) >> number & 1)
-    if stored.dtype.kind in "iu":
-        limits = np.iinfo(stored.dtype)
-        clipped |= at_full_scale(stored, limits.min or -1, limits.max)  # an unsigned 0 may be mere silence
-        if step := scalar(beside, ("yinc",)):  # Infiniium
-            volts = channel.samples.astype(float) * step + (scalar(beside, ("yorg",)) or 0.0)
-            channel = replace(channel, samples=volts)
-        else:
-            channel = replace(channel, unit=CODES)
-    return replace(channel, clipped=clipped)
+@dataclass(frozen=True)
+class _Scale:
+    """What scopes' own exports say about range and scale."""
+
+    is_picoscope: bool
+    overflow: float  # PicoScope's drivers: one bit for each channel
+    step: float | None  # Infiniium
+    origin: float
+
+    @classmethod
+    def beside(cls, variables: Mapping[str, Variable]) -> "_Scale":
+        overflow, step, origin = (scalar(variables, (name,)) for name in ("overflow", "yinc", "yorg"))
+        return cls("Tinterval" in variables, overflow or 0.0, step, origin or 0.0)
+
+    def unit(self, stored: np.dtype) -> str | None:
+        return CODES if stored.kind in "iu" and not (self.is_picoscope or self.step) else None
+
+    def applied(self, stored: NDArray[Any], number: int) -> tuple[NDArray[Any], bool]:
+        """The samples of channel ``number``, and whether they are clipped."""
+        samples = as_floats(stored)
+        if self.is_picoscope:
+            channel = with_overrange_clipped(Channel("", samples))
+            return channel.samples, channel.clipped
+        clipped = 0 < self.overflow < 256 and bool(int(self.overflow) >> number & 1)
+        if stored.dtype.kind in "iu":
+            limits = np.iinfo(stored.dtype)
+            clipped |= at_full_scale(stored, limits.min or -1, limits.max)  # an unsigned 0 may be silence
+            if self.step:
+                samples = samples.astype(float) * self.step + self.origin
+        return samples, clipped

@@ -1,9 +1,10 @@
 """WAV and FLAC files. Integer samples are scaled so that full scale is 1."""
 
-import io
 import re
 import struct
 import sys
+from collections.abc import Callable
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -11,7 +12,9 @@ import numpy as np
 import soundfile
 from numpy.typing import NDArray
 
+from tanklab.errors import InputError
 from tanklab.readers.options import ReadOptions
+from tanklab.readers.stored import FileView, StoredSamples
 from tanklab.readers.waveform_file import (
     NO_LENGTH,
     Channel,
@@ -31,6 +34,8 @@ _PLACEHOLDERS = (0xFFFFFFFF, 0x7FFFFFFF, 0x7FFFF000, 0x80000000)
 _TRAILERS = (b"LIST", b"ID3", b"id3 ", b"TAG")  # metadata even if it is cut short or has no length
 _MAX_TAG_BYTES = 1 << 20  # that may follow a FLAC file's last frame
 _MAX_PADDING = 4096  # bytes of zeros that fill a disk's block
+
+_Source = Callable[[], Any]  # gives what soundfile opens
 
 
 class _Stream(soundfile.SoundFile):
@@ -55,23 +60,20 @@ def read(path: Path, options: ReadOptions) -> WaveformFile:
         is_wav = file.read(1) == b"R"
         recording = WaveformFile(path, "wav" if is_wav else "flac")
         with library_errors(path, "WAV"):
-            source = _with_true_length(recording, file) if is_wav else path
-    with library_errors(path, recording.format.upper()), _Stream(source) as sound:
+            source = _with_true_length(recording, file) if is_wav else lambda: path
+    kind = recording.format.upper()
+    with library_errors(path, kind), _Stream(source()) as sound:
         dtype = "float64" if sound.subtype in ("PCM_32", "DOUBLE") else "float32"
-        if sound.frames == _UNKNOWN_FRAMES:
-            samples = _to_the_end(recording, sound, dtype)
-        else:
-            check_size(path, sound.frames * sound.channels, sound.channels)
-            if not is_wav:
-                _check_last_frame(path, sound.frames, sound.channels)
-            samples = np.empty((sound.channels, sound.frames), dtype)
-            for start in range(0, sound.frames, _BLOCK):
-                block = sound.read(count := min(_BLOCK, sound.frames - start), dtype, always_2d=True)
-                if len(block) < count:
-                    raise cut_short(
-                        path, f"it claims {sound.frames:,} samples, but has {start + len(block):,}"
-                    )
-                samples[:, start : start + count] = block.T
+        count, channels, whole = sound.frames, sound.channels, None
+        check_size(path, 0, channels)
+        if count == _UNKNOWN_FRAMES:
+            whole = _to_the_end(recording, sound, dtype)
+            count = whole.shape[1]
+        elif not is_wav:
+            _check_last_frame(path, count, channels)
+        elif not soundfile.SoundFile.seekable(sound):  # some compressed kinds
+            check_size(path, count * channels)
+            whole = _frames(path, kind, source, dtype, 0, count)
         rate, t0, unit = float(sound.samplerate), 0.0, None
         bits = _BITS.get(sound.subtype)
         if exported := _COMMENT.fullmatch(sound.comment):
@@ -79,11 +81,33 @@ def read(path: Path, options: ReadOptions) -> WaveformFile:
             if rate == header_rate(float(exported[1])):  # or an editor has resampled it since
                 rate = float(exported[1])
         dt = 1 / rate
+    frames = lru_cache(maxsize=1)(partial(_frames, path, kind, source, dtype))  # for all the channels
+
+    def load(row: int, start: int, stop: int) -> tuple[NDArray[Any], bool]:
+        samples = frames(start, stop)[row] if whole is None else whole[row, start:stop]
+        return samples, bits is not None and at_full_scale(samples, -1, 1 - 2.0 ** (1 - bits))
+
     recording.channels = [
-        Channel(str(n), row, dt, t0, unit, bits is not None and at_full_scale(row, -1, 1 - 2.0 ** (1 - bits)))
-        for n, row in enumerate(samples, 1)
+        Channel(str(row + 1), StoredSamples(count, partial(load, row)), dt, t0, unit)
+        for row in range(channels)
     ]
     return recording
+
+
+def _frames(path: Path, kind: str, source: _Source, dtype: str, start: int, stop: int) -> NDArray[Any]:
+    """(channels, stop - start)."""
+    with library_errors(path, kind), _Stream(source()) as sound:
+        check_size(path, (stop - start) * sound.channels)
+        samples = np.empty((sound.channels, stop - start), dtype)
+        if 0 < start < stop:
+            sound.seek(start)
+        for first in range(0, stop - start, _BLOCK):
+            block = sound.read(count := min(_BLOCK, stop - start - first), dtype, always_2d=True)
+            if len(block) < count:
+                has = start + first + len(block)
+                raise cut_short(path, f"it claims {max(sound.frames, stop):,} samples, but has {has:,}")
+            samples[:, first : first + count] = block.T
+    return samples
 
 
 def _check_last_frame(path: Path, count: int, channels: int) -> None:
@@ -117,8 +141,8 @@ def _to_the_end(recording: WaveformFile, sound: soundfile.SoundFile, dtype: str)
     return np.ascontiguousarray(samples)
 
 
-def _with_true_length(recording: WaveformFile, file: BinaryIO) -> Path | BinaryIO:
-    """The WAV file, or a mended copy. libsndfile reads a cut file, or part of a stale one, without a word."""
+def _with_true_length(recording: WaveformFile, file: BinaryIO) -> _Source:
+    """The WAV file, or a mended view. libsndfile reads a cut file, or part of a stale one, without a word."""
     path, size = recording.path, recording.path.stat().st_size
     file.seek(0)
     order = ">" if file.read(12).startswith(b"RIFX") else "<"
@@ -142,16 +166,16 @@ def _with_true_length(recording: WaveformFile, file: BinaryIO) -> Path | BinaryI
             if length <= left and (
                 left - length < frame_bytes + length % 2 or _is_trailer(file, start + length, size, order)
             ):
-                return path
-            check_size(path, left // 8)
+                return lambda: path
+            if left >= 256 ** struct.calcsize(code):
+                raise InputError(
+                    f"{path} holds over 4 GiB of samples, which a WAV header cannot describe. Convert it to "
+                    "FLAC or RF64, with a program that can ignore the header's length."
+                )
             recording.notes.append(
                 f"{NO_LENGTH} All {left // frame_bytes:,} samples to the end of the file are read."
             )
-            mended = io.BytesIO(path.read_bytes())
-            mended.seek(place)
-            mended.write(struct.pack(code, left - left % frame_bytes))
-            mended.seek(0)
-            return mended
+            return partial(FileView, path, place, struct.pack(code, left - left % frame_bytes))
         file.seek(start + length + length % 2)
     raise cut_short(path, "it ends before its samples begin")
 

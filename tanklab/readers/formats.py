@@ -9,7 +9,7 @@ from pathlib import Path
 from tanklab.errors import InputError
 from tanklab.readers.options import ReadOptions, select_channels
 from tanklab.readers.peak_detect import merge_peak_detect
-from tanklab.readers.waveform_file import MAX_FILE_BYTES, WaveformFile, check_size, listed
+from tanklab.readers.waveform_file import MAX_FILE_BYTES, WaveformFile, check_size, listed, load_whole
 from tanklab.text_files import file_size, open_text
 
 
@@ -27,6 +27,7 @@ class Format:
     signature: bytes | None = None
     weak_signature: bytes | None = None
     is_text: bool = False  # then it is matched after decoding
+    is_ranged: bool = False  # then its samples may stay in the file, which may be of any size
 
 
 _BINARY = rb".{0,63}\x00"
@@ -39,16 +40,16 @@ FORMATS = (
         rb"[AR]G[0-9]{2}(...[\x00-\x08\x0e-\x1f]|.{0,11}\x00)",
     ),
     Format("Siglent", "scopes.siglent_bin", (".bin",), weak_signature=_BINARY),
-    Format("Keysight", "scopes.keysight_h5", (".h5", ".hdf5"), rb"\x89HDF\r\n\x1a\n"),
+    Format("Keysight", "scopes.keysight_h5", (".h5", ".hdf5"), rb"\x89HDF\r\n\x1a\n", is_ranged=True),
     Format("LeCroy", "scopes.lecroy_trc", (".trc",), rb".{0,64}WAVEDESC\x00", weak_signature=rb".*WAVEDESC"),
     Format("Tektronix", "scopes.tektronix_isf", (".isf",), rb"(?i):?WFM[PO][A-Z]*:", rb"(?i).*CURVE? #"),
     Format("Tektronix", "scopes.tektronix_wfm", (".wfm",), rb"(\x0f\x0f|\xf0\xf0):WFM#|.{0,3}LLWFM"),
     Format("Rigol", "scopes.rigol_wfm", (".wfm",), weak_signature=rb"[\xa1\xa5]\xa5|\x01\xff{3}|\x02\x00{3}"),
-    Format("WAV", "audio", (".wav",), rb"(RIFF|RIFX|RF64)....WAVE"),
-    Format("FLAC", "audio", (".flac",), rb"fLaC[\x00\x80]", weak_signature=rb"ID3"),
-    Format("TDMS", "tdms", (".tdms",), rb"TDSm"),
-    Format("MATLAB", "matlab", (".mat",), rb"MATLAB \d\.\d MAT-file", weak_signature=_BINARY),
-    Format("NumPy", "numpy_files", (".npy", ".npz"), rb"\x93NUMPY|PK\x03\x04|PK\x05\x06"),
+    Format("WAV", "audio", (".wav",), rb"(RIFF|RIFX|RF64)....WAVE", is_ranged=True),
+    Format("FLAC", "audio", (".flac",), rb"fLaC[\x00\x80]", weak_signature=rb"ID3", is_ranged=True),
+    Format("TDMS", "tdms", (".tdms",), rb"TDSm", is_ranged=True),
+    Format("MATLAB", "matlab", (".mat",), rb"MATLAB \d\.\d MAT-file", weak_signature=_BINARY, is_ranged=True),
+    Format("NumPy", "numpy_files", (".npy", ".npz"), rb"\x93NUMPY|PK\x03\x04|PK\x05\x06", is_ranged=True),
     Format("LabVIEW", "text.lvm", (".lvm",), rb"(?m).*^\W*LabVIEW Measurement\W*$", is_text=True),
     Format("table", "text.columns", (".csv", ".tsv", ".txt", ".dat"), rb"", is_text=True),
 )
@@ -59,8 +60,19 @@ _HEAD_BYTES = 4096
 
 def read_file(path: str | Path, options: ReadOptions | None = None) -> WaveformFile:
     """The channels of a waveform file, each on its own time base."""
+    _check_bytes(Path(path))
+    recording = open_file(path, options)
+    recording.channels = load_whole(recording.path, recording.channels)
+    return recording
+
+
+def open_file(path: str | Path, options: ReadOptions | None = None) -> WaveformFile:
+    """As ``read_file``, but where the format allows, the samples are ``StoredSamples``."""
     path, options = Path(path), options or ReadOptions()
-    reader = importlib.import_module(f"tanklab.readers.{_format_of(path).module}")
+    entry = _format_of(path)
+    if not entry.is_ranged:
+        _check_bytes(path)
+    reader = importlib.import_module(f"tanklab.readers.{entry.module}")
     recording: WaveformFile = reader.read(path, options)
     for channel in recording.channels:
         if not channel.samples.size:
@@ -78,12 +90,14 @@ def read_file(path: str | Path, options: ReadOptions | None = None) -> WaveformF
     return recording
 
 
-def _format_of(path: Path) -> Format:
-    size = file_size(path)
-    if size == 0:
-        raise InputError(f"{path} is empty. Copy or save it again.")
-    if size > MAX_FILE_BYTES:
+def _check_bytes(path: Path) -> None:
+    if file_size(path) > MAX_FILE_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_FILE_BYTES >> 30} GiB. Save a part of it.")
+
+
+def _format_of(path: Path) -> Format:
+    if file_size(path) == 0:
+        raise InputError(f"{path} is empty. Copy or save it again.")
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     suffix = path.suffix.lower()

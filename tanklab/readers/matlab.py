@@ -80,7 +80,7 @@ def _read_hdf5(path: Path, options: ReadOptions) -> WaveformFile:
             for number, target in enumerate(item[()].ravel() if item.size <= MAX_CHANNELS else (), 1):
                 note(f"{name}{{{number}}}" if kind else f"{owner}({number}).{field}", file[target])
         elif has_numbers and (not kind or kind.startswith(_NUMERIC)):
-            variables[name] = Variable(item.shape[::-1], partial(_part, path, item))
+            variables[name] = Variable(item.shape[::-1], partial(_part, path, item.ref), is_ranged=True)
 
     with h5py.File(path, "r", locking=False) as file:
         note("", file)
@@ -88,8 +88,11 @@ def _read_hdf5(path: Path, options: ReadOptions) -> WaveformFile:
     return recording
 
 
-def _part(path: Path, dataset: Any, index: Index) -> NDArray[Any]:
+def _part(path: Path, reference: Any, index: Index) -> NDArray[Any]:
     """HDF5 holds MATLAB's axes in reverse order."""
-    check_stored(path, dataset)
-    values = np.asarray(dataset[index[::-1]]).T
+    import h5py
+
+    with library_errors(path, "a MATLAB file"), h5py.File(path, "r", locking=False) as file:
+        check_stored(path, dataset := file[reference])
+        values = np.asarray(dataset[index[::-1]]).T
     return values["real"] + 1j * values["imag"] if values.dtype.names else values

@@ -56,10 +56,21 @@ def _single_array(recording: WaveformFile, file: IO[bytes], size: int) -> dict[s
         )
     values = np.load(path, mmap_mode="r", allow_pickle=False)
     arrays = {name: values[name] for name in dtype.names} if dtype.names else {"data": values}
-    numeric = {name: Variable.of(array) for name, array in arrays.items() if array.dtype.kind in "fiucb"}
+    numeric = {
+        name: Variable(array.shape, partial(_part, path, name), is_ranged=True)
+        for name, array in arrays.items()
+        if array.dtype.kind in "fiucb"
+    }
     for name in sorted(arrays.keys() - numeric.keys()):
         recording.leave_out(name, "holds no plain numbers")
     return numeric
+
+
+def _part(path: Path, name: str, index: Index) -> NDArray[Any]:
+    """Mapped anew each time: every page that was read through one lasting map would stay in memory."""
+    with library_errors(path, "a NumPy file"):
+        values = np.load(path, mmap_mode="r", allow_pickle=False)
+        return (values[name] if values.dtype.names else values)[index]
 
 
 def _header(path: Path, file: IO[bytes], size: int) -> tuple[tuple[int, ...], np.dtype]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tanklab.readers.waveform_file import Channel, WaveformFile
+from tanklab.readers.waveform_file import Channel, WaveformFile, load_whole
 
 PEAK_DETECT = " Peak Detect"  # after a channel's name, as Tektronix writes it
 MIDDLE_NOTE = "Peak detection saved each interval's minimum and maximum. Their middle is taken as the sample."
@@ -36,12 +36,13 @@ def merge_peak_detect(recording: WaveformFile) -> None:
     for name, found in parts.items():
         extras = [found["pea"]] if "pea" in found and name in plain else []
         low, high = found.get("min"), found.get("max")
-        if low and high and are_extremes(low.samples, high.samples):
+        pair = load_whole(recording.path, [low, high]) if low and high else []
+        if low and high and are_extremes(pair[0].samples, pair[1].samples):
             if name in plain:
                 extras += [low, high]
             else:
-                middle = low.samples / 2 + high.samples / 2
-                merged = replace(low, name=name, samples=middle, clipped=low.clipped or high.clipped)
+                middle = pair[0].samples / 2 + pair[1].samples / 2
+                merged = replace(low, name=name, samples=middle, clipped=any(c.clipped for c in pair))
                 recording.channels = [merged if c is low else c for c in recording.channels if c is not high]
                 recording.spare_channels += [low, high]
                 recording.notes.append(f"{low.name} and {high.name} are one channel. {MIDDLE_NOTE}")

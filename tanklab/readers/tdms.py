@@ -3,18 +3,23 @@
 import io
 import logging
 import struct
+import threading
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from nptdms import TdmsFile
 from nptdms.log import log_manager
-from nptdms.timestamp import TdmsTimestamp, TimestampArray
+from nptdms.timestamp import TdmsTimestamp
+from numpy.typing import NDArray
 
 from tanklab.errors import InputError
 from tanklab.readers.labels import seconds_in, split_unit
 from tanklab.readers.options import ReadOptions
+from tanklab.readers.stored import FileView, StoredSamples
 from tanklab.readers.time_column import (
     Times,
     contradicts,
@@ -37,6 +42,7 @@ from tanklab.readers.waveform_file import (
 
 _LEAD_IN = 28
 _BIG_ENDIAN = 1 << 6
+_LONG_CHUNK = 1 << 16  # samples
 _YEAR = 366 * 86400  # seconds. LabVIEW writes a relative time as a date in 1904
 
 log_manager.set_level(logging.ERROR)  # it prints its warnings; what matters in them is raised here
@@ -46,7 +52,7 @@ class _BoundedFile(io.BufferedReader):
     """Python allocates all that a read asks for, even if a damaged length asks for more than there is."""
 
     def __init__(self, path: Path) -> None:
-        super().__init__(io.FileIO(path))
+        super().__init__(FileView(path), 1 << 16)
         self.size = path.stat().st_size
 
     def read(self, size: int | None = -1) -> bytes:
@@ -72,7 +78,8 @@ class _TimeAxis:
 
 def read(path: Path, options: ReadOptions) -> WaveformFile:
     recording = WaveformFile(path, "labview-tdms")
-    with _BoundedFile(path) as file, library_errors(path, "TDMS"):
+    file, lock = _BoundedFile(path), threading.Lock()
+    with library_errors(path, "TDMS"):
         is_closed = _check_segments(path, file)
         tdms = TdmsFile.open(file, raw_timestamps=True)  # or they are cut to microseconds
         statuses = (tdms.file_status.channel_statuses or {}).values()
@@ -92,11 +99,10 @@ def read(path: Path, options: ReadOptions) -> WaveformFile:
         total = sum(len(channel) for channels in groups.values() for channel in channels)
         if total > file.size:
             raise cut_short(path, f"it claims {total:,} samples in {file.size:,} bytes")
-        check_size(path, total)
         signals = []
         for name, channels in groups.items():
             prefix = f"{name}/" if len(filled) > 1 and options.variable is None else ""
-            signals += _group(channels, prefix, recording, options)
+            signals += _group(channels, prefix, recording, options, lock)
         _add_with_common_zero(recording, signals, every_channel)
     return recording
 
@@ -120,15 +126,39 @@ def _check_segments(path: Path, file: _BoundedFile) -> bool:
     return start == file.size
 
 
-def _group(channels: list[Any], prefix: str, recording: WaveformFile, options: ReadOptions) -> list[_Signal]:
+def _stored(path: Path, channel: Any, lock: threading.Lock) -> StoredSamples:
+    """npTDMS reads all of each chunk that a range touches, so a long chunk is kept for the next range."""
+    chunk_length = cache(lambda: len(next(channel.data_chunks())))
+    chunk = lru_cache(maxsize=2)(lambda first: channel[first : first + chunk_length()])
+
+    def load(start: int, stop: int) -> tuple[NDArray[Any], bool]:
+        with lock, library_errors(path, "TDMS"):
+            if stop - start in (0, len(channel)) or (length := chunk_length()) < _LONG_CHUNK:
+                return as_floats(channel[start:stop]), False
+            check_size(path, length)
+            firsts = range(start - start % length, stop, length)
+            parts = [chunk(first)[max(start - first, 0) : stop - first] for first in firsts]
+            return as_floats(np.concatenate(parts)), False
+
+    return StoredSamples(len(channel), load)
+
+
+def _whole(path: Path, channel: Any) -> Any:
+    check_size(path, len(channel))
+    return channel[:]
+
+
+def _group(
+    channels: list[Any], prefix: str, recording: WaveformFile, options: ReadOptions, lock: threading.Lock
+) -> list[_Signal]:
     numeric, columns, stamps = [], [], []
     for channel in channels:
-        values, properties = channel[:], channel.properties
-        if not len(values):
+        properties = channel.properties
+        if not len(channel):
             recording.leave_out(prefix + channel.name, "is empty")
-        elif isinstance(values, TimestampArray):
-            stamps.append((channel.name, values))
-        elif values.dtype.kind not in "fiucb":
+        elif channel.dtype.kind == "M":
+            stamps.append((channel.name, _whole(recording.path, channel)))
+        elif channel.dtype.kind not in "fiucb":
             recording.leave_out(prefix + channel.name, "holds no numbers")
         elif str(properties.get("wf_xunit_string")).endswith("Hz"):
             recording.leave_out(prefix + channel.name, "is a spectrum")
@@ -136,14 +166,14 @@ def _group(channels: list[Any], prefix: str, recording: WaveformFile, options: R
             name, unit_in_name = split_unit(channel.name)
             stated_unit = str(properties.get("unit_string") or properties.get("NI_UnitDescription") or "")
             numeric.append(channel)
-            columns.append((name, stated_unit or unit_in_name, values))
+            columns.append((name, stated_unit or unit_in_name, channel))
     # LabVIEW gives a plain array an increment of 1.
     stated = next((dt for dt, _ in map(_stated_timing, numeric) if dt not in (None, 1.0)), None)
     places = find_times(columns, stated) if len(columns) + len(stamps) > 1 else []
     axes: list[_TimeAxis] = []
     for place in places:
-        _, unit, values = columns[place]
-        times, origin = in_seconds(values, seconds_in(unit) or 1.0)
+        _, unit, channel = columns[place]
+        times, origin = in_seconds(_whole(recording.path, channel), seconds_in(unit) or 1.0)
         axes.append(_TimeAxis(numeric[place].name, place, times, origin, None))
     for name, values in stamps:
         fractions = values.second_fractions * 2.0**-64
@@ -151,13 +181,13 @@ def _group(channels: list[Any], prefix: str, recording: WaveformFile, options: R
         axes.append(_TimeAxis(name, len(columns), times, 0.0, _exact(values[0])))
 
     signals, grids = [], {}
-    for place, (channel, (_, unit, values)) in enumerate(zip(numeric, columns, strict=True)):
+    for place, (_, unit, channel) in enumerate(columns):
         if place in places:
             continue
         (dt, t0), start = _stated_timing(channel), _exact(channel.properties.get("wf_start_time"))
         axis = max(
             axes,
-            key=lambda a: (len(a.times) == len(values), a.place < place, -abs(a.place - place)),
+            key=lambda a: (len(a.times) == len(channel), a.place < place, -abs(a.place - place)),
             default=None,
         )
         if axis and (dt is None or dt == 1):
@@ -167,8 +197,9 @@ def _group(channels: list[Any], prefix: str, recording: WaveformFile, options: R
             t0 = None if t0 is None else t0 + axis.origin
         elif axis and dt and (step := contradicts(axis.times, dt)):
             note_contradiction(recording, options, ("wf_increment", dt), (prefix + axis.name, step))
-        unit = unit or (CODES if values.dtype.kind in "iu" else None)
-        signals.append(_Signal(Channel(prefix + channel.name, as_floats(values), dt, t0, unit), start))
+        unit = unit or (CODES if channel.dtype.kind in "iu" else None)
+        samples = _stored(recording.path, channel, lock)
+        signals.append(_Signal(Channel(prefix + channel.name, samples, dt, t0, unit), start))
     for axis in axes:
         if axis not in grids:
             recording.leave_out(prefix + axis.name, "holds times that no channel needs")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,11 @@ from tanklab.errors import InputError
 from tanklab.readers.formats import read_file
 from tanklab.readers.labels import in_base_unit
 from tanklab.readers.options import ReadOptions
+from tanklab.readers.stored import StoredSamples
 from tanklab.readers.waveform_file import MAX_SAMPLES, Channel, WaveformFile
 
 _NEGLIGIBLE = 1e-3  # of a sample: a shift that turns the highest frequency by 0.2 degrees
+_MEDIAN_SAMPLES = 1 << 20  # of a channel that stays in its file, from which its median is taken
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +37,24 @@ class Records:
 @dataclass(frozen=True, eq=False)
 class _Timed:
     label: str
-    samples: NDArray[Any]
+    samples: Any  # an array, or StoredSamples
     rate: float
     start: float
+    clipped: bool
 
     @property
     def end(self) -> float:
         return self.start + (len(self.samples) - 1) / self.rate
+
+    @cached_property
+    def median(self) -> float:
+        return float(np.nanmedian(self.samples[:_MEDIAN_SAMPLES].real))
+
+    @cached_property
+    def extremes(self) -> list[float]:
+        """The values at which the channel may be clipped."""
+        low, high = self.samples.real.min(), self.samples.real.max()
+        return [value for value in (low, high) if value != self.median] or [low]
 
 
 def read_records(
@@ -55,39 +69,95 @@ def read_records(
 
 
 def on_one_time_base(recordings: Sequence[WaveformFile], *, max_rate: float | None = None) -> Records:
-    """The result spans every channel. Where one has no samples, it rests at its median."""
-    if not recordings:
-        raise InputError("No file was given. Give at least one waveform file.")
-    notes, channels, timed = [], [], []
-    for recording in recordings:
-        if recording.needed_options:
-            raise InputError(f"{recording.path}: {' '.join(recording.needed_options)}")
-        notes += [f"{recording.path.name}: {note}" for note in recording.notes]
-        for channel in map(in_base_unit, recording.channels):
-            timed.append(_without_blank_ends(recording, channel))
-            name = f"{recording.path.name}:{channel.name}" if len(recordings) > 1 else channel.name
-            channels.append(replace(channel, name=name))
+    base = TimeBase(recordings, max_rate)
+    return base.records(0, base.length)
 
-    notes += _unequal_starts(recordings, timed)
-    rates = [item.rate for item in timed]
-    rate = min(*rates, max_rate or math.inf)
-    start, length = _span(timed, rate)
-    if max(rates) > min(rates) * (1 + 1e-6):
-        notes.append(f"The channels' sample rates differ; all are resampled to {rate:.7g} Hz.")
-    if any((item.end - item.start) * rate < 0.99 * length - 2 for item in timed):
-        notes.append("The channels cover different times; each is padded with its median to span them all.")
-    records = np.empty((len(timed), length), np.result_type(*{item.samples.dtype for item in timed}))
-    for row, item in zip(records, timed, strict=True):
-        row[:] = _on_grid(item, rate, start, length)
-    return Records(
-        records,
-        rate,
-        start,
-        names=tuple(channel.name for channel in channels),
-        units=tuple(channel.unit for channel in channels),
-        clipped=tuple(channel.clipped for channel in channels),
-        notes=tuple(notes),
-    )
+
+class TimeBase:
+    """It spans every channel. Where one has no samples, it rests at its median."""
+
+    def __init__(self, recordings: Sequence[WaveformFile], max_rate: float | None = None) -> None:
+        if not recordings:
+            raise InputError("No file was given. Give at least one waveform file.")
+        notes, channels, timed = [], [], []
+        for recording in recordings:
+            if recording.needed_options:
+                raise InputError(f"{recording.path}: {' '.join(recording.needed_options)}")
+            notes += [f"{recording.path.name}: {note}" for note in recording.notes]
+            for channel in map(in_base_unit, recording.channels):
+                timed.append(_without_blank_ends(recording, channel))
+                name = f"{recording.path.name}:{channel.name}" if len(recordings) > 1 else channel.name
+                channels.append(replace(channel, name=name))
+
+        notes += _unequal_starts(recordings, timed)
+        rates = [item.rate for item in timed]
+        self.rate = min(*rates, max_rate or math.inf)
+        self.start, self.length = _span(timed, self.rate)
+        if max(rates) > min(rates) * (1 + 1e-6):
+            notes.append(f"The channels' sample rates differ; all are resampled to {self.rate:.7g} Hz.")
+        if any((item.end - item.start) * self.rate < 0.99 * self.length - 2 for item in timed):
+            notes.append(
+                "The channels cover different times; each is padded with its median to span them all."
+            )
+        self.names = tuple(channel.name for channel in channels)
+        self.units = tuple(channel.unit for channel in channels)
+        self.notes = tuple(notes)
+        _check_total(self.length * sum(not self._stays_stored(item) for item in timed))
+        self._timed = [self._on_grid(item) if not self._stays_stored(item) else item for item in timed]
+
+    def records(self, start: int, stop: int) -> Records:
+        """The samples from ``start`` up to ``stop``, which lie within ``length``."""
+        _check_total((stop - start) * len(self._timed))
+        rows, clipped = zip(*(self._part(item, start, stop) for item in self._timed), strict=True)
+        t0 = self.start + start / self.rate
+        return Records(np.stack(rows), self.rate, t0, self.names, self.units, clipped, self.notes)
+
+    def _has_rate(self, item: _Timed) -> bool:
+        return abs(item.rate / self.rate - 1) * len(item.samples) <= _NEGLIGIBLE
+
+    def _stays_stored(self, item: _Timed) -> bool:
+        """Resampling, and a shift by part of a sample, need the whole channel."""
+        shift = (item.start - self.start) * self.rate
+        on_grid = self._has_rate(item) and abs(shift - round(shift)) < _NEGLIGIBLE
+        return isinstance(item.samples, StoredSamples) and on_grid
+
+    def _on_grid(self, item: _Timed) -> _Timed:
+        samples, clipped = item.samples, item.clipped
+        if isinstance(samples, StoredSamples):
+            _check_total(samples.size)
+            samples, clipped = samples.load(0, samples.size)
+            _check_finite(samples, 0, item.label)
+        dtype = samples.dtype
+        if not self._has_rate(item):
+            from tanklab.analysis.dsp.resampling import resample
+
+            samples = resample(samples, item.rate, self.rate)
+        shift = (item.start - self.start) * self.rate
+        if shift >= _NEGLIGIBLE or len(samples) < self.length:
+            from tanklab.analysis.dsp.alignment import aligned
+
+            if abs(shift - round(shift)) < _NEGLIGIBLE:
+                shift = round(shift)
+            level = np.median(samples.real)  # padding an offset channel with zeros would add two steps
+            samples = aligned(samples - level, 1.0, shift, to=(1.0, 0.0, self.length)) + level
+        return _Timed(
+            item.label, samples[: self.length].astype(dtype, copy=False), self.rate, self.start, clipped
+        )
+
+    def _part(self, item: _Timed, start: int, stop: int) -> tuple[NDArray[Any], bool]:
+        """One channel's samples, and whether they are clipped."""
+        if not isinstance(item.samples, StoredSamples):
+            row = item.samples[start:stop]
+            is_whole = len(row) == len(item.samples)
+            return row, bool(item.clipped and (is_whole or np.isin(row.real, item.extremes).any()))
+        shift = round((item.start - self.start) * self.rate)
+        first, last = (min(max(place - shift, 0), item.samples.size) for place in (start, stop))
+        row, clipped = item.samples.load(first, last)
+        _check_finite(row, first, item.label)
+        if len(row) < stop - start:
+            before = min(max(shift - start, 0), stop - start)
+            row = np.pad(row, (before, stop - start - before - len(row)), constant_values=item.median)
+        return row, clipped
 
 
 def _unequal_starts(recordings: Sequence[WaveformFile], timed: Sequence[_Timed]) -> list[str]:
@@ -102,18 +172,24 @@ def _unequal_starts(recordings: Sequence[WaveformFile], timed: Sequence[_Timed])
 def _without_blank_ends(recording: WaveformFile, channel: Channel) -> _Timed:
     assert channel.dt is not None and channel.t0 is not None  # or the file would need an option
     label = f"channel {channel.name} of {recording.path}"
+    rate = float(f"{1 / channel.dt:.14g}")  # so that 1 / 1e-9 is a round number
+    if isinstance(channel.samples, StoredSamples):
+        return _Timed(label, channel.samples, rate, channel.t0, False)
     first, stop = 0, len(channel.samples)
     if recording.format.endswith(("csv", "lvm")):
         filled = ~np.isnan(channel.samples)
         first, stop = int(filled.argmax()), stop - int(filled[::-1].argmax())
-    finite = np.isfinite(channel.samples[first:stop])
+    _check_finite(channel.samples[first:stop], first, label)
+    return _Timed(label, channel.samples[first:stop], rate, channel.t0 + first * channel.dt, channel.clipped)
+
+
+def _check_finite(samples: NDArray[Any], first: int, label: str) -> None:
+    finite = np.isfinite(samples)
     if not finite.all():
         raise InputError(
             f"Sample {first + finite.argmin() + 1} of {label} is blank or non-finite (NaN or infinity; "
             f"{np.count_nonzero(~finite)} in all). Mend the file, or leave the channel out with --channels."
         )
-    rate = float(f"{1 / channel.dt:.14g}")  # so that 1 / 1e-9 is a round number
-    return _Timed(label, channel.samples[first:stop], rate, channel.t0 + first * channel.dt)
 
 
 def _span(timed: Sequence[_Timed], rate: float) -> tuple[float, int]:
@@ -126,27 +202,12 @@ def _span(timed: Sequence[_Timed], rate: float) -> tuple[float, int]:
             "from the same trigger. If a file holds several shots, choose one with --variable or --channels."
         )
     start = min(item.start for item in timed)
-    length = math.floor((max(item.end for item in timed) - start) * rate + 0.01) + 1
-    if length * len(timed) > MAX_SAMPLES:
+    return start, math.floor((max(item.end for item in timed) - start) * rate + 0.01) + 1
+
+
+def _check_total(samples: int) -> None:
+    if samples > MAX_SAMPLES:
         raise InputError(
-            f"On one time base these channels need {length * len(timed):,} samples, and the limit is "
+            f"On one time base these channels need {samples:,} samples, and the limit is "
             f"{MAX_SAMPLES:,}. Choose fewer with --channels, or save shorter records."
         )
-    return start, length
-
-
-def _on_grid(item: _Timed, rate: float, start: float, length: int) -> NDArray[Any]:
-    samples = item.samples
-    if abs(item.rate / rate - 1) * len(samples) > _NEGLIGIBLE:
-        from tanklab.analysis.dsp.resampling import resample
-
-        samples = resample(samples, item.rate, rate)
-    shift = (item.start - start) * rate
-    if shift < _NEGLIGIBLE and len(samples) >= length:
-        return samples[:length]
-    from tanklab.analysis.dsp.alignment import aligned
-
-    if abs(shift - round(shift)) < _NEGLIGIBLE:
-        shift = round(shift)
-    level = np.median(samples.real)  # padding an offset channel with zeros would add two steps
-    return aligned(samples - level, 1.0, shift, to=(1.0, 0.0, length)) + level

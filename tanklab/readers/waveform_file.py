@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tanklab.errors import InputError
+from tanklab.readers.stored import StoredSamples
 
 CODES = "codes"  # the unit of a converter's numbers whose scale is unknown
 NO_LENGTH = "Its length was never written, as when a recorder stops suddenly."
@@ -29,11 +30,18 @@ class Channel:
     """Sample k is at ``t0 + k * dt`` seconds; both are None if the file is silent. A blank cell is NaN."""
 
     name: str
-    samples: NDArray[Any]  # (N,), floating point or complex
+    samples: Any  # (N,), floating point or complex; from `open_file`, perhaps StoredSamples
     dt: float | None = None
     t0: float | None = None
     unit: str | None = None
     clipped: bool = False  # False also where the format cannot show it
+
+    def loaded(self) -> "Channel":
+        """With all its samples in memory."""
+        if not isinstance(self.samples, StoredSamples):
+            return self
+        samples, clipped = self.samples.load(0, self.samples.size)
+        return replace(self, samples=samples, clipped=clipped)
 
 
 @dataclass(eq=False)
@@ -83,6 +91,11 @@ def check_size(path: Path, samples: int, channels: int = 1) -> None:
             raise InputError(
                 f"{path} has {count:,} {what} or more, and the limit is {limit:,}. Save a part of it."
             )
+
+
+def load_whole(path: Path, channels: list[Channel]) -> list[Channel]:
+    check_size(path, sum(c.samples.size for c in channels if isinstance(c.samples, StoredSamples)))
+    return [channel.loaded() for channel in channels]
 
 
 def check_stored(path: Path, dataset: Any) -> None:

@@ -1,16 +1,19 @@
 """Keysight's HDF5 files: a group for each waveform, with a dataset for each segment."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 
 from tanklab.errors import InputError
 from tanklab.readers.labels import seconds_in, unit_symbol
 from tanklab.readers.options import ReadOptions
 from tanklab.readers.scopes.codes import field_text, scaled
+from tanklab.readers.stored import StoredSamples
 from tanklab.readers.waveform_file import (
     Channel,
     WaveformFile,
@@ -54,14 +57,14 @@ def read(path: Path, options: ReadOptions) -> WaveformFile:
                 if (claimed := _number(group, "NumSegments")) > len(datasets):
                     recording.notes.append(f"{name} has {len(datasets):,} of its {claimed:,.0f} segments.")
         count = max((len(datasets) for _, datasets in waveforms.values()), default=1)
-        place, total = recording.choose_segment(count, options.segment), 0
+        place = recording.choose_segment(count, options.segment)
         for name, (group, datasets) in waveforms.items():
             if 1 < len(datasets) <= place:
                 recording.leave_out(name, "lacks this segment")
                 continue
             dataset = datasets[place if len(datasets) > 1 else 0]  # a memory belongs to every segment
             check_stored(path, dataset)
-            check_size(path, total := total + dataset.size, len(waveforms))
+            check_size(path, 0, len(waveforms))
             recording.channels.append(_channel(path, name, group, dataset, len(datasets) > 1))
     return recording
 
@@ -72,10 +75,21 @@ def _channel(path: Path, name: str, group: Any, dataset: Any, is_segment: bool) 
     t0 = _number(group, "XOrg")
     if is_segment:
         t0 = _number(dataset, "SegmentedXOrg") or t0
-    codes, unit = dataset[()].ravel(), unit_symbol(_text(group.attrs.get("YUnits", "")))
-    is_scaled = codes.dtype.kind == "f"
+    unit, dt = unit_symbol(_text(group.attrs.get("YUnits", ""))), _number(group, "XInc")
+    is_scaled = dataset.dtype.kind == "f"
     gain, offset = (1.0, 0.0) if is_scaled else (_number(group, "YInc"), _number(group, "YOrg"))
-    return scaled(name, codes, gain, offset, _number(group, "XInc"), t0, unit)
+    reference, shape, size = dataset.ref, dataset.shape, dataset.size
+
+    def part(start: int, stop: int) -> Channel:
+        index = tuple(slice(start, stop) if length == size else slice(None) for length in shape)
+        with library_errors(path, "HDF5"), h5py.File(path, "r", locking=False) as file:
+            return scaled(name, file[reference][index].ravel(), gain, offset, dt, t0, unit)
+
+    def load(start: int, stop: int) -> tuple[NDArray[Any], bool]:
+        channel = part(start, stop)
+        return channel.samples, channel.clipped
+
+    return replace(part(0, 1), samples=StoredSamples(size, load), clipped=False)
 
 
 def _members(group: Any, kind: type) -> dict[str, Any]:
