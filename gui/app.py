@@ -15,7 +15,6 @@ from tanklab.errors import TanklabError
 from tanklab.gui.models.frames import files_frame, read_files
 from tanklab.gui.qt import QtCore, application
 from tanklab.gui.widgets.screenshot import save_picture
-from tanklab.gui.widgets.theme import apply_theme
 from tanklab.gui.window import Window
 from tanklab.gui.workers.process import AnalysisProcess
 from tanklab.readers import ReadOptions
@@ -44,7 +43,7 @@ def open_window(
 ) -> Iterator[Window]:
     """A shown window, with the interpreter tuned for it."""
     previous = QtCore.qInstallMessageHandler(lambda kind, place, text: logger.debug("Qt: %s", text))
-    apply_theme(application())
+    application()
     interval = sys.getswitchinterval()
     # A paint calls into Python many times, and each call may wait this long for a busy thread.
     sys.setswitchinterval(0.0005)
@@ -71,7 +70,9 @@ def run_application(opening: Opening) -> None:
         def interrupt() -> None:
             nonlocal interrupts
             interrupts += 1
-            QtCore.QTimer.singleShot(0, window.close_safely if interrupts == 1 else window.control.stop)
+            QtCore.QTimer.singleShot(
+                0, window.close_safely if interrupts == 1 else partial(window.control.stop, "Ctrl-C")
+            )
 
         def show_bug(kind: object, error: BaseException, trace: object) -> None:
             QtCore.QTimer.singleShot(0, lambda: window.fail(error))
@@ -108,24 +109,20 @@ def take_screenshot(opening: Opening, picture: Path) -> None:
 
         try:
             window.resize(*_SCREENSHOT_SIZE)
-            window.reset_layout()
-            for source in (model, window.control, window.sweep):
-                source.failed.connect(errors.append)
+            window.reveal("Locate")
+            window.state.failed.connect(errors.append)
             settle(lambda: not window.busy)
             if demo:
-                window.control.ping(window.sweep.planner(), continuous=False)
+                window.state.ping(continuous=False)
             elif path is not None and path.is_file():
                 read = partial(model.analysis.call, read_files, [path], opening.scene, opening.reading)
-                model.show_unstored(lambda: files_frame([path], read()))
+                model.show_files(lambda: files_frame([path], read()))
             elif path is not None:
                 _open_run(window, path, opening.scene)
             if demo or path is not None:
-                settle(
-                    lambda: window.heatmap.frame is not None or bool(model.state and not model.state.stored)
-                )
+                settle(lambda: bool(model.shown.maps) or bool(model.state and not model.state.stored))
             settle(lambda: not window.control.busy)
             wait_until(lambda: not model.busy, _BACKFILL_SECONDS)
-            window.panes["Sweep maps"].redraw()
             for _ in range(3):  # layouts settle a level at a time
                 application().processEvents()
             save_picture(window, picture)()
@@ -136,7 +133,7 @@ def take_screenshot(opening: Opening, picture: Path) -> None:
 
 def _open(window: Window, opening: Opening) -> None:
     if opening.path is None:
-        window.sweep.planned.connect(
+        window.sweep.changed.connect(
             lambda: window.model.warm_up(plan.scene) if (plan := window.sweep.plan) else None
         )
     elif opening.path.is_file():
@@ -148,9 +145,9 @@ def _open(window: Window, opening: Opening) -> None:
 
 
 def _open_run(window: Window, run: Path, scene: Path | None) -> None:
-    window.model.open_run(run)
+    window.state.open_run(run)
     if scene is not None:
-        window.menus.load_scene(scene)
+        window.state.load_scene(scene)
 
 
 def wait_until(condition: Callable[[], bool], seconds: float) -> bool:

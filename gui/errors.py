@@ -20,7 +20,7 @@ def explain(error: BaseException) -> str:
         return re.sub(r"To continue: tanklab resume .*", "To continue, press Resume run.", text)
     return (
         f"This is a fault in tanklab: {type(error).__name__}: {error}\n\n"
-        "Stored captures are safe. The Log pane has the details for a bug report."
+        "Stored captures are safe. The Log has the details for a bug report."
     )
 
 

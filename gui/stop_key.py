@@ -1,13 +1,13 @@
-"""The Stop key, which must also work while a dialog, a menu or a list has the keyboard."""
+"""The keys that stop the bench: F12 always, and Esc unless it has a list, a menu or a dialog to close."""
 
 from typing import Any
 
 from tanklab.gui.models.bench_model import BenchModel
 from tanklab.gui.qt import QAction, Qt, QtCore, QtWidgets
 
-_KEYS = (Qt.Key.Key_Escape, Qt.Key.Key_F12)
 _WATCH_MS = 50
 Event = QtCore.QEvent.Type
+Application = QtWidgets.QApplication
 
 
 class StopKey(QtCore.QObject):
@@ -18,40 +18,48 @@ class StopKey(QtCore.QObject):
     def __init__(self, window: Any, control: BenchModel, button: Any) -> None:
         super().__init__(window)
         self._window, self._control, self._button = window, control, button
-        self._shortcut = QAction("Stop", window)
-        self._shortcut.setShortcuts(["Esc", "F12"])
-        self._shortcut.setShortcutContext(Qt.ShortcutContext.ApplicationShortcut)
-        self._shortcut.setAutoRepeat(False)
-        self._shortcut.triggered.connect(self._pressed)
-        window.addAction(self._shortcut)
+        self._shortcuts = [QAction(window), QAction(window)]
+        for shortcut, key, action in zip(
+            self._shortcuts, ("F12", "Esc"), (self._f12, self._esc), strict=True
+        ):
+            shortcut.setShortcut(key)
+            shortcut.setShortcutContext(Qt.ShortcutContext.ApplicationShortcut)
+            shortcut.setAutoRepeat(False)
+            shortcut.triggered.connect(action)
+            window.addAction(shortcut)
         window.menuBar().installEventFilter(self)
         self._timer = QtCore.QTimer(self, interval=_WATCH_MS, timeout=self.watch_popup)
         control.changed.connect(self._follow_task)
 
     def detach(self) -> None:
         self._timer.stop()
-        self._window.removeAction(self._shortcut)
+        for shortcut in self._shortcuts:
+            self._window.removeAction(shortcut)
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
         kind = event.type()
         if kind in (Event.ShortcutOverride, Event.KeyPress):
-            meant = event.key() in _KEYS
-        elif kind == Event.MouseButtonPress:
-            popup, place = QtWidgets.QApplication.activePopupWidget(), watched.mapToGlobal(event.pos())
+            if event.key() == Qt.Key.Key_F12 and self._control.task:
+                self._f12()
+        elif kind == Event.MouseButtonPress and self._control.task:
+            popup, place = Application.activePopupWidget(), watched.mapToGlobal(event.pos())
             on_button = self._button.rect().contains(self._button.mapFromGlobal(place))
-            meant = on_button and not (popup and popup.geometry().contains(place))
-        else:
-            return False
-        if meant and self._control.task:
-            self._control.stop()
+            if on_button and not (popup and popup.geometry().contains(place)):
+                self._control.stop("the STOP button")
         return False
 
-    def _pressed(self) -> None:
-        front = QtWidgets.QApplication.activeWindow()
-        if isinstance(front, QtWidgets.QDialog) and not self._control.task:
-            front.close()  # nothing moves and the output is off, so Esc keeps its usual meaning
-        else:
-            self._control.stop()
+    def _f12(self) -> None:
+        self._control.stop("F12")
+
+    def _esc(self) -> None:
+        front = Application.activeWindow()
+        if popup := Application.activePopupWidget():
+            owner = popup.parent()
+            owner.hidePopup() if isinstance(owner, QtWidgets.QComboBox) else popup.close()
+        elif isinstance(front, QtWidgets.QDialog):
+            front.close()
+        else:  # also with a dialog behind the window: whoever presses Esc there means the bench
+            self._control.stop("Esc")
 
     def _follow_task(self) -> None:
         if not self._control.task:
@@ -61,6 +69,6 @@ class StopKey(QtCore.QObject):
 
     def watch_popup(self) -> None:
         # The file chooser's own messages are modal.
-        if popup := QtWidgets.QApplication.activePopupWidget() or QtWidgets.QApplication.activeModalWidget():
+        if popup := Application.activePopupWidget() or Application.activeModalWidget():
             for widget in filter(None, (popup, popup.focusWidget())):
                 widget.installEventFilter(self)  # once only, however often it is asked

@@ -49,6 +49,8 @@ class BenchModel(QtCore.QObject):
         self.state = BenchState()
         self.position: tuple[float, float, float] | None = None
         self.task = self.phase = ""
+        self.progress: events.Started | events.Stored | None = None  # of the sweep in hand
+        self.stopped_by = ""  # the key or the button, until the next task
         self.manual = ManualControl(lambda message: logger.warning("%s", message))
         self._worker = Worker("bench", self.failed.emit)
         self._answered = threading.Event()
@@ -163,17 +165,18 @@ class BenchModel(QtCore.QObject):
         self.manual.abort()
         self._end()
 
-    def stop(self) -> None:
-        """Halt the carriage and turn the output off, whatever is going on."""
+    def stop(self, cause: str) -> None:
+        """Halt the carriage and turn the output off, whatever is going on. ``cause`` is a key or a button."""
         self.manual.cancel()
         self._end()
-        if time.monotonic() - self._stopped_at > _SAME_PRESS:
-            logger.warning("Stop was pressed.")
-        self._stopped_at = time.monotonic()
         if self.task:
             threading.Thread(target=self._halt, name="stop", daemon=True).start()
         else:
             self._begin("stopping", self.manual.output_off)
+        if time.monotonic() - self._stopped_at > _SAME_PRESS:
+            logger.warning("Stopped by %s.", cause)
+        self.stopped_by, self._stopped_at = cause, time.monotonic()
+        self.changed.emit()
 
     def answer(self, agreed: bool) -> None:
         if not self._answered.is_set():
@@ -188,6 +191,7 @@ class BenchModel(QtCore.QObject):
             self.failed.emit(InputError("The bench is busy. Wait for it, or press Abort."))
             return
         self.task, self.phase, self._ending = task, "starting", False
+        self.progress, self.stopped_by = None, ""
         self.manual.begin()
         self._worker.submit(work, lambda _: self._finish(None), self._finish)
         self.changed.emit()
@@ -247,10 +251,13 @@ class BenchModel(QtCore.QObject):
         match event:
             case events.Started():
                 logger.info("Writing %s", event.path)
+                self.progress = event
                 self.state = self.manual.state()
                 self.phase = "ending" if self._ending else "running"
             case events.StateChanged() if not self._ending and self.phase != "starting":
                 self.phase = event.state
+            case events.Stored():
+                self.progress = event
             case events.Moved():
                 self.position = event.position
             case events.Notice(logged=False):

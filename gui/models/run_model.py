@@ -5,7 +5,7 @@ Reading and mapping each keep only the newest request, so whatever falls behind 
 
 import logging
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -27,14 +27,21 @@ _POLL_MS = 500
 _MAP_WAIT_MS = 400  # after which the records are shown without waiting for their map
 
 
+@dataclass(frozen=True, eq=False)
+class Shown:
+    """A shot with its maps, one for each method. There are none until the present options have given them."""
+
+    frame: Frame | None = None
+    maps: tuple[MapResult, ...] = ()
+
+
 class RunModel(QtCore.QObject):
     opened = Signal()  # another run, or none
     changed = Signal()  # the run's state, or the shot chosen
-    heard = Signal(object)  # a Frame whose maps will take a while
-    mapped = Signal(object, object)  # a Frame, and a MapResult for each method
+    shown_changed = Signal()
     statistics_changed = Signal()
     options_changed = Signal()
-    working = Signal(str)  # what the analysis is doing; empty when it rests
+    activity_changed = Signal()
     failed = Signal(object)
 
     def __init__(self, analysis: AnalysisProcess) -> None:
@@ -47,6 +54,8 @@ class RunModel(QtCore.QObject):
         self.shot: int | None = None
         self.following = True
         self.frame: Frame | None = None  # the newest that was read
+        self.shown = Shown()
+        self.activity = ""  # what the analysis is doing; empty when it rests
         self.reader = Worker("reader", self.failed.emit)
         self._mapper = Worker("mapper", self.failed.emit)
         self._backfilling = self._warmed = False
@@ -76,10 +85,16 @@ class RunModel(QtCore.QObject):
 
         self.reader.submit(read, lambda found: self._adopt(*found), key="open")
 
-    def show_unstored(self, make_frame: Callable[[], Frame]) -> None:
-        """Show a ping, or files, in place of any run."""
-        if self.follower is not None:
-            self._adopt(None, None)
+    def show_files(self, make_frame: Callable[[], Frame]) -> None:
+        """In place of any run."""
+        self._adopt(None, None)
+        self._read(make_frame)
+
+    def show_ping(self, make_frame: Callable[[], Frame]) -> None:
+        """An open run stays open, and ``select`` goes back to it."""
+        if self.following and self.follower is not None:
+            self.following = False
+            self.changed.emit()
         self._read(make_frame)
 
     def refresh(self) -> None:
@@ -105,6 +120,7 @@ class RunModel(QtCore.QObject):
             self.statistics.forget_misses()
             self.statistics_changed.emit()
         if self.frame is not None:
+            self._show(self.frame)  # the maps of other options would mislead
             self._take(self._source, self.frame)
 
     def set_backfilling(self, on: bool) -> None:
@@ -124,6 +140,11 @@ class RunModel(QtCore.QObject):
         self.follower, self.state, self.following = follower, None, True
         self.shot = self.frame = self._unmapped = None
         self.statistics = ShotStatistics(len(follower.truths)) if follower else None
+        scan = follower.sweep.analysis.replicas if follower and follower.sweep else None
+        self.set_options(scene=None, gains=None, replicas=scan and scan.absolute())
+        self._map_wait.stop()
+        self._set_activity("")
+        self._show(None)
         self.opened.emit()
         if follower and state:
             self._update(follower, state)
@@ -145,8 +166,11 @@ class RunModel(QtCore.QObject):
         if before and (before.status, before.stored) == (state.status, state.stored):
             return
         shot = state.newest if self.following else self.shot
-        if shot is not None and (
-            shot != self.shot or not before or before.captures[shot] != state.captures[shot]
+        pinged = not self.following and self.frame is not None and self.frame.shot is None
+        if (
+            shot is not None
+            and not pinged
+            and (shot != self.shot or not before or before.captures[shot] != state.captures[shot])
         ):
             self._show_shot(shot)
         else:
@@ -171,8 +195,17 @@ class RunModel(QtCore.QObject):
 
     def _show_unmapped(self) -> None:
         if self.frame is not None:
-            self.working.emit("Locating…")
-            self.heard.emit(self.frame)
+            self._set_activity("Locating…")
+            self._show(self.frame)
+
+    def _show(self, frame: Frame | None, *maps: MapResult) -> None:
+        self.shown = Shown(frame, maps)
+        self.shown_changed.emit()
+
+    def _set_activity(self, activity: str) -> None:
+        if activity != self.activity:
+            self.activity = activity
+            self.activity_changed.emit()
 
     def _map_next(self) -> None:
         if self._mapper.busy:
@@ -193,7 +226,8 @@ class RunModel(QtCore.QObject):
 
         def progress(label: str, done: int, total: int) -> None:
             if frame is not None:
-                self._mapper.post(self.working.emit, f"{label}: {100 * done // max(total, 1)}%")
+                text = f"{label}: {100 * done // max(total, 1)}%"
+                self._mapper.post(lambda: wanted() and self._set_activity(text))  # type: ignore[func-returns-value]
 
         def work() -> tuple[Levels, list[MapResult]]:
             viewed = frame.viewed if frame else follower.load(shot)  # type: ignore[union-attr, arg-type]
@@ -218,9 +252,9 @@ class RunModel(QtCore.QObject):
                 self.statistics_changed.emit()
             if wanted() and frame is not None:
                 self._map_wait.start() if self._unmapped else self._map_wait.stop()
-                self.working.emit("")
+                self._set_activity("")
                 self._map_next()  # first, so that it overlaps the painting
-                self.mapped.emit(frame, maps)
+                self._show(frame, *maps)
             self._map_next()
 
         def failed(error: Exception) -> None:

@@ -4,22 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from tanklab.gui.models.frames import Frame
 from tanklab.gui.models.run_model import RunModel
 from tanklab.gui.qt import Qt, QtGui, QtWidgets
 from tanklab.gui.widgets import theme
 from tanklab.gui.widgets.basic import Label, column
-from tanklab.gui.workers.tasks import MapResult
+from tanklab.gui.widgets.pane import Pane
 
 _RAYS = ("Direct", "Surface", "Bottom")
 _WEAK = 0.4
 _MAX_ROWS = 64
 
 
-class RaysPane(QtWidgets.QWidget):
+class RaysPane(Pane):
     def __init__(self, model: RunModel) -> None:
         super().__init__()
-        self._shown: tuple[Frame | None, list[MapResult]] = (None, [])
+        self._model = model
         self.caption = Label("", "muted", wrap=True)
         self.table = QtWidgets.QTableWidget(0, len(_RAYS))
         self.table.setHorizontalHeaderLabels(_RAYS)
@@ -28,16 +27,10 @@ class RaysPane(QtWidgets.QWidget):
         self.table.setEditTriggers(QtWidgets.QAbstractItemView.EditTrigger.NoEditTriggers)
         self.table.setSelectionMode(QtWidgets.QAbstractItemView.SelectionMode.NoSelection)
         self.setLayout(column((self.table, 1), self.caption, margin=6))
-        model.mapped.connect(self._show)
-        model.opened.connect(lambda: self._show(None, []))
+        self.watch(model.shown_changed)
 
-    def showEvent(self, event: Any) -> None:
-        self._show(*self._shown)
-
-    def _show(self, frame: Frame | None, maps: list[MapResult]) -> None:
-        self._shown = (frame, maps)
-        if not self.isVisible():
-            return
+    def refresh(self) -> None:
+        frame, maps = self._model.shown.frame, self._model.shown.maps
         mapped = next((each for each in maps if each.strengths is not None), None)
         if frame is None or mapped is None or mapped.strengths is None:
             self.table.setRowCount(0)

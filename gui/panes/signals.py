@@ -6,27 +6,25 @@ import numpy as np
 
 from tanklab.gui.models.frames import Frame
 from tanklab.gui.models.run_model import RunModel
-from tanklab.gui.qt import QtWidgets
 from tanklab.gui.widgets import theme
-from tanklab.gui.widgets.basic import Choice, Label, OneLine, column, row
-from tanklab.gui.widgets.plots import new_plot, pg
-from tanklab.gui.widgets.traces import RAY_COLOURS, Line, Traces
+from tanklab.gui.widgets.basic import Choice, Label, Legend, OneLine, column, row
+from tanklab.gui.widgets.pane import Pane
+from tanklab.gui.widgets.plots import Canvas, new_plot, pg
+from tanklab.gui.widgets.traces import Line, Traces, ray_colours
 from tanklab.gui.workers.tasks import MapResult
 
 _MAX_TRACES = 8
 _DYNAMIC_RANGE = 60.0
-_LEGEND = " &nbsp; ".join(
-    [f'<span style="color:{colour}">|</span>&nbsp;{name}' for name, colour in RAY_COLOURS.items()]
-    + ['<span style="color:#3a4a61">█</span>&nbsp;gate']
-)
 
 
-class SignalsPane(QtWidgets.QWidget):
+def _legend() -> list[tuple[str, str, str]]:
+    return [*(("|", colour, name) for name, colour in ray_colours().items()), ("█", theme.CHOSEN, "gate")]
+
+
+class SignalsPane(Pane):
     def __init__(self, model: RunModel) -> None:
         super().__init__()
         self._model = model
-        self.frame: Frame | None = None
-        self._mapped: MapResult | None = None
         self._fitted: object = None
         self._ticks: object = None
         self.kind = Choice(
@@ -42,31 +40,26 @@ class SignalsPane(QtWidgets.QWidget):
         self.plot.getAxis("left").setWidth(30)
         self.plot.layout.setContentsMargins(2, 6, 8, 4)
         self.traces = Traces(self.plot)
-        self.canvas = pg.PlotWidget(plotItem=self.plot)
+        self.canvas = Canvas(self.plot)
         self.canvas.setMinimumHeight(120)
         self.canvas.scene().sigMouseClicked.connect(
             lambda click: self._fit(again=True) if click.double() else None
         )
-        self._legend = QtWidgets.QLabel(_LEGEND)
-        self._legend.setMinimumWidth(1)
+        self._legend = Legend(_legend)
         self.setLayout(
             column(row(self.kind, (self.title, 1)), self.warning, (self.canvas, 1), self._legend, margin=6)
         )
-        self.kind.currentIndexChanged.connect(self._draw)
-        model.mapped.connect(lambda frame, maps: self._show(frame, maps[0]))
-        model.heard.connect(lambda frame: self._show(frame, None))
-        model.opened.connect(lambda: self._show(None, None))
-        self._draw()
+        self.watch(self.kind.currentIndexChanged, model.shown_changed)
 
-    def showEvent(self, event: Any) -> None:
-        self._draw()
+    @property
+    def frame(self) -> Frame | None:
+        return self._model.shown.frame
 
-    def _show(self, frame: Frame | None, mapped: MapResult | None) -> None:
-        self.frame, self._mapped = frame, mapped
-        if self.isVisible():
-            self._draw()
+    @property
+    def _mapped(self) -> MapResult | None:
+        return next(iter(self._model.shown.maps), None)
 
-    def _draw(self) -> None:
+    def refresh(self) -> None:
         frame, kind = self.frame, self.kind.currentText()
         self._legend.setVisible(kind != "Spectrum")
         if frame is None or not frame.viewed.receivers:

@@ -12,11 +12,11 @@ from tanklab.gui.widgets import theme
 from tanklab.gui.widgets.basic import Choice, OneLine, column, row, set_tip
 from tanklab.gui.widgets.plots import (
     AXIS_NAMES,
+    Canvas,
     ColourBar,
     PixelItem,
     new_plot,
     pen,
-    pg,
     polygon,
     show_region,
 )
@@ -53,7 +53,7 @@ class Dots(PixelItem):
             if members.any():
                 painter.setPen(pen(colour, width))
                 painter.drawPoints(polygon(places[members]))
-        painter.setPen(pen("white", 1.5))
+        painter.setPen(pen(theme.TEXT, 1.5))
         for x, y in places[self.chosen]:
             painter.drawRect(QtCore.QRectF(x, y, 0, 0).adjusted(*(np.array([-1, -1, 1, 1]) * (size / 2 + 5))))
 
@@ -68,7 +68,7 @@ class SweepMapsPane(QtWidgets.QWidget):
             ["Miss", "Level"], "The distance from the true position, or the direct pulse's peak to peak."
         )
         self.summary = OneLine("", "muted")
-        self.canvas = pg.GraphicsLayoutWidget()
+        self.canvas = Canvas()
         self.canvas.setMinimumHeight(120)
         self.canvas.ci.setContentsMargins(2, 6, 0, 0)
         set_tip(self.canvas, "Click a position to see its shot. A red edge marks an unreliable estimate.")
@@ -83,6 +83,13 @@ class SweepMapsPane(QtWidgets.QWidget):
         self.kind.currentIndexChanged.connect(self.redraw)
         self.canvas.scene().sigMouseClicked.connect(self._click)
         self.redraw()
+
+    def showEvent(self, event: Any) -> None:
+        self._model.set_backfilling(True)
+        self.redraw()
+
+    def hideEvent(self, event: Any) -> None:
+        self._model.set_backfilling(False)
 
     def redraw(self) -> None:
         model, follower, statistics = self._model, self._model.follower, self._model.statistics

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from tanklab.gui.qt import Qt, QtCore, QtWidgets
+from tanklab.gui.widgets import theme
 
 Policy = QtWidgets.QSizePolicy.Policy
 
@@ -51,6 +52,23 @@ class OneLine(Label):
     def _fit(self) -> None:
         line = " ".join(self.full_text.splitlines())
         self.setText(self.fontMetrics().elidedText(line, Qt.TextElideMode.ElideRight, self.width()))
+
+
+class Legend(Label):
+    """``entries`` gives the glyph, the colour and the name of each mark."""
+
+    def __init__(self, entries: Callable[[], Iterable[tuple[str, str, str]]]) -> None:
+        super().__init__(wrap=True)
+        self._entries = entries
+        self.setTextFormat(Qt.TextFormat.RichText)
+        self.restyle()
+
+    def restyle(self) -> None:
+        marks = (
+            f'<span style="color:{colour}">{glyph}</span>&nbsp;{html.escape(name)}'
+            for glyph, colour, name in self._entries()
+        )
+        self.setText(f'<span style="color:{theme.MUTED}">{" &nbsp; ".join(marks)}</span>')
 
 
 class Choice(QtWidgets.QComboBox):

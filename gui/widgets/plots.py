@@ -10,9 +10,7 @@ from tanklab.gui.widgets import theme
 
 import pyqtgraph as pg  # isort: skip  (after the shim, which chooses its binding)
 
-__all__ = ["ColourBar", "PixelItem", "new_plot", "pen", "pg", "polygon", "show_region"]
-
-pg.setConfigOptions(background=theme.FIELD, foreground=theme.MUTED)
+__all__ = ["Canvas", "ColourBar", "PixelItem", "new_plot", "pen", "pg", "polygon", "show_region"]
 
 AXIS_NAMES = ("x", "y", "depth")
 
@@ -22,6 +20,23 @@ def pen(colour: Any, width: float = 1.0, *, dashed: bool = False) -> Any:
     return QtGui.QPen(QtGui.QColor(colour), width, Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine)
 
 
+class Canvas(pg.GraphicsLayoutWidget):
+    """Holds plots, and follows the theme. ``plot`` fills it, if one is given."""
+
+    def __init__(self, plot: Any = None) -> None:
+        super().__init__()
+        self.ci.setContentsMargins(2, 6, 6, 2)
+        if plot is not None:
+            self.addItem(plot)
+        self.restyle()
+
+    def restyle(self) -> None:
+        self.setBackground(theme.FIELD)
+        for item in self.scene().items():
+            if isinstance(item, pg.AxisItem):
+                style_axis(item)
+
+
 def new_plot(*, equal: bool = False) -> Any:
     """Drag to pan and wheel to zoom. ``equal`` gives both axes one scale."""
     plot = pg.PlotItem(enableMenu=False)
@@ -29,7 +44,7 @@ def new_plot(*, equal: bool = False) -> Any:
     plot.vb.disableAutoRange()
     plot.vb.setAspectLocked(equal)
     for side in ("left", "bottom"):
-        _style_axis(plot.getAxis(side))
+        style_axis(plot.getAxis(side))
     return plot
 
 
@@ -96,7 +111,8 @@ class ColourBar(pg.ColorBarItem):
             colorMapMenu=False,
             orientation="horizontal" if lying else "vertical",
         )
-        _style_axis(self.axis)
+        for side in ("left", "bottom", "right"):
+            style_axis(self.getAxis(side))
         if lying:
             self.axis.setLabel(label)
             self.axis.setHeight(36)
@@ -114,7 +130,7 @@ class ColourBar(pg.ColorBarItem):
             self.setLevels((low, high))
 
 
-def _style_axis(axis: Any) -> None:
+def style_axis(axis: Any) -> None:
     axis.setPen(theme.LINE)
     axis.setTextPen(theme.MUTED)
     axis.setTickPen(theme.DISABLED)

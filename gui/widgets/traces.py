@@ -1,6 +1,6 @@
 """Drawing records of any length at the screen's resolution."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,9 @@ from tanklab.gui.qt import QtCore, QtGui
 from tanklab.gui.widgets import theme
 from tanklab.gui.widgets.plots import PixelItem, pen, polygon
 
-RAY_COLOURS = {
-    "direct": "#ffffff",
-    "surface": theme.CARRIAGE,
-    "bottom": theme.WARNING,
-    "walls": theme.DISABLED,
-}
-_SHADE = "#222d3d"
+
+def ray_colours() -> dict[str, str]:
+    return {"direct": theme.TEXT, "surface": theme.CARRIAGE, "bottom": theme.WARNING, "walls": theme.DISABLED}
 
 
 @dataclass
@@ -28,7 +24,7 @@ class Line:
     step: float
     gain: float = 1.0
     offset: float = 0.0
-    colour: str = theme.TEXT
+    colour: str = field(default_factory=lambda: theme.TEXT)
     lane: float = 0.0  # the height about which the gate and the arrivals are drawn
     gate: Any = None
     arrivals: Any = None
@@ -79,13 +75,13 @@ class Traces(PixelItem):
 
     def _shade(self, painter: Any, span: Any, low: float, high: float) -> None:
         corners = polygon(self.pixels([(span[0], low), (span[1], high)]))
-        painter.fillRect(corners.boundingRect(), QtGui.QColor(_SHADE))
+        painter.fillRect(corners.boundingRect(), QtGui.QColor(theme.SHADE))
 
     def _mark(self, painter: Any, line: Line) -> None:
         _, (_, top), (_, foot) = self.pixels([(0, 0), (0, line.lane + 0.47), (0, line.lane + 0.22)])
         across = self.pixels(np.column_stack([line.arrivals, line.arrivals]))[:, 0]
         groups = (across[:1], across[1:2], across[2:3], across[3:])
-        for colour, places in reversed(list(zip(RAY_COLOURS.values(), groups, strict=True))):
+        for colour, places in reversed(list(zip(ray_colours().values(), groups, strict=True))):
             painter.setPen(pen(colour, 2))
             for x in places:
                 painter.drawLine(QtCore.QLineF(x, top, x, foot))

@@ -42,12 +42,10 @@ class Operator:
         settings = QtCore.QSettings(str(self.folder / "gui.ini"), QtCore.QSettings.Format.IniFormat)
         settings.setValue("runs", str(self.folder / "runs"))
         self.window = window = Window(self.analysis, settings, self.bench_file, self.sweep_file)
-        if not settings.contains("layout"):
-            window.resize(1366, 768)
-            window.reset_layout()
+        window.resize(1366, 768)
         window.show()
         window.activateWindow()
-        self.choose(window.heatmap.controls.method, "sbl")
+        self.choose(self.controls.method, "sbl")
         self.wait(lambda: window.sweep.plan and not window.busy)
 
     def leave(self):
@@ -81,12 +79,25 @@ class Operator:
     def menu(self, caption):
         self.window.menus.actions[caption].trigger()
 
-    def show_pane(self, title):
-        self.window.docks[title].raise_()
-        self.wait(lambda: self.in_front(title))
+    def pane(self, title):
+        """Brings it in sight."""
+        self.window.reveal(title)
+        return self.window.panes[title]
 
-    def in_front(self, title):
-        return self.window.docks[title].x() >= 0  # Qt keeps the other tabs' panes off the window
+    @property
+    def controls(self):
+        return self.window.views["Locate"].controls
+
+    @property
+    def shots(self):
+        self.window.reveal("Locate")
+        return self.window.views["Locate"].shots
+
+    @property
+    def frame(self):
+        """The one that has been mapped."""
+        shown = self.window.model.shown
+        return shown.frame if shown.maps else None
 
     def dialogs(self, kind):
         return [dialog for dialog in self.window.findChildren(kind) if dialog.isVisible()]
@@ -122,11 +133,11 @@ class Operator:
         self.settle()
 
     def open_run(self, path):
-        self.window.model.open_run(path)
-        self.wait(lambda: self.window.model.follower and self.window.heatmap.frame)
+        self.window.state.open_run(path)
+        self.wait(lambda: self.window.model.follower and self.frame)
 
     def mapped(self, condition=lambda mapped: mapped.estimates, view=0):
-        shown = self.window.heatmap.views[view]
+        shown = self.pane("Map").views[view]
         self.wait(lambda: shown.mapped and condition(shown.mapped))
         return shown.mapped
 

@@ -13,8 +13,7 @@ from tests.gui.operating import BENCH, PARK
 
 @pytest.fixture
 def pane(user):
-    user.show_pane("Bench")
-    return user.window.panes["Bench"]
+    return user.pane("Bench")
 
 
 def establish(user, pane):
@@ -36,7 +35,7 @@ def test_connect_names_the_instruments_and_check_shows_a_fault(user, pane):
     user.act(pane.connect_button)
     assert pane.states["scope"].full_text.endswith("Agilent DSO5034A")
     assert "unknown" in pane.position.full_text and not pane.park.isEnabled()
-    user.wait(lambda: "Z motor may have been unpowered" in user.window.panes["Log"].toPlainText())
+    user.wait(lambda: "Z motor may have been unpowered" in user.window.log.toPlainText())
     user.emulators.faults.add("generator", "no_trigger", count=99)
     user.act(pane.check)
     statuses = {result.name: result.status for result in pane.results}
@@ -147,12 +146,13 @@ def test_the_map_follows_a_jog_while_pinging(user, pane):
     go(user, pane, 125, 220, 60)
     user.act(pane.shot)
     assert user.mapped().estimates[0].position == pytest.approx([0.125, 0.22, 0.06], abs=0.01)
-    user.click(pane.ping)
+    user.click(user.window.toolbar.ping)
+    user.pane("Bench")
     user.choose(pane.pad.step, "20 mm")
     user.click(pane.pad.keys["x +"])
-    user.wait(lambda: user.window.heatmap.frame.viewed.shot.truth[0] > 0.14)
+    user.wait(lambda: user.frame.viewed.shot.truth[0] > 0.14)
     assert user.mapped().estimates[0].position == pytest.approx([0.145, 0.22, 0.06], abs=0.01)
-    user.act(pane.ping)
+    user.act(user.window.toolbar.ping)
     assert not user.emulators.output_on and not any(shot.moving for shot in user.emulators.shots)
     assert not (user.folder / "runs").exists()
 
@@ -160,5 +160,5 @@ def test_the_map_follows_a_jog_while_pinging(user, pane):
 def test_clipping_is_announced(user, pane):
     user.use_sweep(capture={"range": "16 mV"}, waveform={"kind": "gaussian", "amplitude": "10 V"})
     user.act(pane.shot)
-    user.wait(user.window.panes["Signals"].warning.isVisible)
-    assert user.window.panes["Signals"].warning.text().startswith("CLIPPED: receiver 1")
+    user.wait(user.pane("Signals").warning.isVisible)
+    assert user.pane("Signals").warning.text().startswith("CLIPPED: receiver 1")

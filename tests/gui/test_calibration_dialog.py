@@ -40,15 +40,15 @@ def test_a_calibration_is_saved_and_applied(user, tmp_path):
     assert not any(label.pixmap().isNull() for label in dialog.pictures.values())
     user.click(dialog.save)
     user.pick(tmp_path / "scene.toml")
-    user.wait(user.window.sweep.form.editors["analysis.scene"].text)
+    user.wait(user.pane("Sweep form").form.editors["analysis.scene"].text)
     fitted = load_scene(tmp_path / "scene.toml").sound_speed
     assert fitted == pytest.approx(TANK["sound_speed"], abs=1) and fitted != TANK["sound_speed"]
     user.click(dialog.apply)
     user.mapped(lambda mapped: mapped.scene.sound_speed == fitted)
-    assert "applied scene" in user.window.heatmap.note.text()
+    assert "applied scene" in user.pane("Map").note.text()
     user.menu("Use the run's own scene")
     user.mapped(lambda mapped: mapped.scene.sound_speed == TANK["sound_speed"])
-    user.window.sweep.save()
+    user.menu("Save sweep")
     user.settle()
 
 

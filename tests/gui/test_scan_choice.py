@@ -15,17 +15,17 @@ def test_a_sweeps_scan_is_used_and_can_be_dropped_and_chosen(user):
         user.folder / "warm", path=points(SOURCE), analysis={"replicas": scan.path, "search": search}
     )
     warm = Tank(sound_speed=run.scene.sound_speed + 8).record(SOURCE, run.scene.receivers)
-    user.choose(user.window.heatmap.controls.method, "auto")
+    user.choose(user.controls.method, "auto")
     user.open_run(take(run, change=lambda *_: warm).path)
 
     def verdict_of(method):
         assert (
             user.mapped(lambda mapped: mapped.estimates and mapped.estimates[0].method == method).miss < 3e-4
         )
-        return user.window.heatmap.views[0].verdict.text()
+        return user.pane("Map").views[0].verdict.text()
 
     assert "Reliable. Drift: +" in verdict_of("measured") and "Scan again" in verdict_of("measured")
-    assert "use the scan in scan" in user.window.heatmap.note.text()
+    assert "use the scan in scan" in user.pane("Map").note.text()
     user.menu("Locate without a scan")
     assert "Calibrate again" in verdict_of("tank")
     user.menu("Locate with a scan")

@@ -9,18 +9,17 @@ from tanklab.config.capture import CaptureTable
 from tanklab.config.starter import TEMPLATES
 from tanklab.config.sweep import AnalysisTable
 from tanklab.config.toml_files import toml_text
-from tanklab.gui.panes.sweep.document import SweepDocument
-from tanklab.gui.panes.sweep.fields import FIELDS, from_text, to_text, value_at
+from tanklab.gui.forms.document import SweepDocument
+from tanklab.gui.forms.fields import FIELDS, from_text, to_text, value_at
 from tests.benches import sweep
 
 
 def test_a_mistake_shows_beside_its_field_and_nothing_starts(user):
-    pane = user.window.sweep
+    pane = user.pane("Sweep form")
     user.type(pane.form.editors["waveform.amplitude"], "30 V")
     user.wait(lambda: "30 V" in pane.form.errors["waveform.amplitude"].text())
-    assert pane.plan is None and "cannot run" in pane.summary.text()
-    user.act(user.window.toolbar.start)
-    assert "amplitude" in user.error() and not user.window.control.connected
+    assert user.window.sweep.plan is None and "cannot run" in pane.summary.text()
+    assert not user.window.toolbar.start.isEnabled() and not user.window.toolbar.ping.isEnabled()
     user.type(pane.form.editors["waveform.amplitude"], "")
     user.type(pane.form.editors["path.count"], "7")
     user.wait(lambda: pane.summary.text().startswith("7 captures"))
@@ -29,7 +28,7 @@ def test_a_mistake_shows_beside_its_field_and_nothing_starts(user):
 
 
 def test_closing_offers_to_save_and_comments_survive(user):
-    user.type(user.window.sweep.form.editors["settle"], "250 ms")
+    user.type(user.pane("Sweep form").form.editors["settle"], "250 ms")
     user.window.close()
     user.answer("Save")
     user.wait(lambda: not user.window.isVisible())
@@ -104,7 +103,7 @@ def test_a_decimal_comma_is_not_read_as_two_values():
 
 
 def test_a_forgotten_unit_gets_a_hint_beside_its_field(user):
-    pane = user.window.sweep
+    pane = user.pane("Sweep form")
     user.type(pane.form.editors["waveform.frequency"], "280")
     user.wait(lambda: 'did you mean "280 kHz"' in pane.form.errors["waveform.frequency"].text())
     assert "waveform.frequency" in pane.problems.text()

@@ -26,13 +26,14 @@ def assert_safe(emulators):
 def test_one_click_gives_a_run_and_the_numbers_of_the_command_line(user):
     window = user.window
     assert window.toolbar.badge.text() == "SIMULATED BENCH" and "SIMULATED" in window.windowTitle()
+    user.pane("Misses")
     user.act(window.toolbar.start)
     user.settle()
     assert user.run.status == "complete"
-    assert window.toolbar.progress.format() == "Complete  ·  4 of 4 captures"
+    assert window.toolbar.progress.format() == f"{user.run.path.name}: complete, 4 of 4 captures"
     assert_safe(user.emulators)
     expected = locate(user.run, method="sbl", heatmaps=0, workers=1).estimates
-    assert window.heatmap.frame.shot == 3
+    assert user.frame.shot == 3
     assert user.mapped().estimates[0].position == pytest.approx(expected[3].position, abs=1e-9)
     assert window.model.statistics.miss == pytest.approx([each.error for each in expected], abs=1e-9)
 
@@ -52,7 +53,7 @@ def test_no_instrument_or_file_is_touched_on_the_gui_thread(user, monkeypatch):
     watched = [(VisaLink, "write_bytes"), (SerialLink, "write_bytes"), (h5py.File, "__init__")]
     for each in [*watched, (builtins, "open")]:
         watch(*each)
-    user.choose(user.window.panes["Signals"].kind, "Raw")
+    user.choose(user.pane("Signals").kind, "Raw")
     user.act(user.window.toolbar.start)
     user.settle()
     assert set(watched) <= set(threads)
@@ -80,9 +81,9 @@ def test_abort_parks_and_the_run_can_be_resumed(user):
     user.settle()
     assert (user.run.status, user.run.stored()) == ("interrupted", [0, 1])
     assert_safe(user.emulators)
-    user.act(window.shots.resume)
+    user.act(window.toolbar.resume)
     user.settle()
-    assert user.run.status == "complete" and not window.shots.resume.isVisible()
+    assert user.run.status == "complete" and not window.toolbar.resume.isVisible()
 
 
 def press_stop(user):
@@ -98,14 +99,15 @@ def press_f12_in_a_dialog(user):
     user.qtbot.keyClick(user.dialog(QtWidgets.QFileDialog), Qt.Key.Key_F12)
 
 
-def press_escape_in_a_menu(user):
+def press_f12_in_a_menu(user):
     menu = user.window.menuBar().actions()[0].menu()
     menu.popup(user.window.pos())
     user.window.stop_key.watch_popup()
-    user.qtbot.keyClick(menu, Qt.Key.Key_Escape)
+    user.qtbot.keyClick(menu, Qt.Key.Key_F12)
+    menu.close()
 
 
-@pytest.mark.parametrize("press", [press_stop, press_escape, press_f12_in_a_dialog, press_escape_in_a_menu])
+@pytest.mark.parametrize("press", [press_stop, press_escape, press_f12_in_a_dialog, press_f12_in_a_menu])
 def test_stop_ends_the_sweep_without_another_shot(user, press):
     user.start_and_take(1)
     fired = len(user.emulators.shots)
@@ -126,9 +128,9 @@ def test_an_instrument_fault_is_a_dialog_and_the_run_goes_on_once_it_is_mended(u
     user.settle()
     assert (user.run.status, user.run.stored()) == ("failed", [0])
     assert not user.emulators.output_on
-    user.wait(lambda: "trigger" in user.window.panes["Log"].toPlainText())
+    user.wait(lambda: "trigger" in user.window.log.toPlainText())
     user.emulators.faults.clear()
-    user.act(user.window.shots.resume)
+    user.act(user.window.toolbar.resume)
     assert user.run.status == "complete"
 
 
@@ -160,14 +162,14 @@ def test_a_real_bench_is_marked_and_asks_where_the_tool_is(user):
         assert "park position" in user.answer("No")
         user.settle()
         assert not emulators.shots and not (user.folder / "runs").exists()
-        user.wait(lambda: user.in_front("Bench"))  # where the position is set
-        user.act(window.panes["Bench"].connect_button)
+        user.wait(lambda: window.panes["Bench"].isVisible())  # where the position is set
+        user.act(user.pane("Bench").connect_button)
 
 
 def test_stop_withdraws_a_prompt(user):
     user.use_sweep(conditions=["open", "cylinder"])
     user.click(user.window.toolbar.start)
-    user.qtbot.keyClick(user.dialog(), Qt.Key.Key_Escape)
+    user.qtbot.keyClick(user.dialog(), Qt.Key.Key_F12)
     user.settle()
     assert user.window.prompt is None and not user.emulators.shots
 
@@ -191,17 +193,17 @@ def test_closing_mid_run_asks_ends_safely_and_the_run_resumes_after_reopening(us
     user.open()
     (recent,) = [item for item in user.window.menus.recent_menu.actions() if item.text().startswith("Run")]
     recent.trigger()
-    user.wait(user.window.shots.resume.isVisible)
-    user.act(user.window.shots.resume)
+    user.wait(user.window.toolbar.resume.isVisible)
+    user.act(user.window.toolbar.resume)
     assert user.run.status == "complete" and np.array_equal(user.run.capture(0).records, first)
 
 
 def test_slow_analysis_skips_to_the_newest_shot_and_holds_nothing_up(user, monkeypatch):
     release, call, shown = threading.Event(), user.analysis.call, []
     monkeypatch.setattr(user.analysis, "call", lambda *a, **k: release.wait(200) and call(*a, **k))
-    user.window.model.mapped.connect(lambda frame, maps: shown.append(frame.shot))
+    user.window.model.shown_changed.connect(lambda: user.frame and shown.append(user.frame.shot))
     user.act(user.window.toolbar.start)
-    user.wait(lambda: user.window.panes["Signals"].frame and user.window.panes["Signals"].frame.shot == 3)
+    user.wait(lambda: user.pane("Signals").frame and user.pane("Signals").frame.shot == 3)
     assert user.run.status == "complete" and not shown
     release.set()
     user.settle()

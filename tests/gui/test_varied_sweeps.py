@@ -9,14 +9,14 @@ from tanklab.store.follower import RunFollower
 def test_a_varied_search_is_edited_saved_run_and_followed(user, tmp_path):
     path = {"kind": "peak", "x": [0.06, 0.08], "y": 0.2, "z": 0.06, "step": 0.02, "resolution": 0.01}
     user.use_sweep(path=path, vary={"waveform.frequency": ["280 kHz"]}, metadata={"probe": "S/N 7"})
-    pane, window = user.window.sweep, user.window
+    pane, window = user.pane("Sweep form"), user.window
     editor = pane.form.editors["vary"]
     assert editor.toPlainText() == '"waveform.frequency" = ["280 kHz"]'
     editor.setPlainText('"waveform.amplitude" = ["2 V", "60 V"]')
     user.wait(lambda: "waveform.amplitude: 60 V is above" in pane.form.errors["vary"].text())
     editor.setPlainText('"waveform.amplitude" = { start = "2 V", stop = "6 V", count = 2 }')
     user.wait(lambda: pane.summary.text().startswith("About 12 captures"))
-    pane.save_to(tmp_path / "saved.toml")
+    window.sweep.save_to(tmp_path / "saved.toml")
     user.act(window.toolbar.start)
     user.wait(lambda: window.model.state is not None and window.model.state.stored == 8)
     user.settle()
@@ -24,7 +24,7 @@ def test_a_varied_search_is_edited_saved_run_and_followed(user, tmp_path):
     assert (saved.vary, saved.metadata) == ({"waveform.amplitude": [2, 6]}, {"probe": "S/N 7"})
     assert (user.run.status, user.run.sweep.vary) == ("complete", saved.vary)
     assert window.model.follower.condition_names == ["2 V", "6 V"]
-    assert abs(window.heatmap.frame.viewed.transmitted.samples).max() == 3
+    assert abs(user.frame.viewed.transmitted.samples).max() == 3
 
 
 def test_a_shot_is_titled_by_its_condition_and_its_varied_values(tmp_path):

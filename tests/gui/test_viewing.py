@@ -18,7 +18,7 @@ from tests.locating.runs import SEARCH, damage, empty_run, take, whole_run
 
 
 def shot_shown(user, shot):
-    user.wait(lambda: user.window.heatmap.frame and user.window.heatmap.frame.shot == shot)
+    user.wait(lambda: user.frame and user.frame.shot == shot)
 
 
 def place_in(canvas, plot, x, y):
@@ -26,17 +26,16 @@ def place_in(canvas, plot, x, y):
 
 
 def test_stepping_through_shots_conditions_and_the_sweep_map(user, stored_run):
-    window = user.window
     user.menu("Open run")
     user.pick(stored_run.path)
     shot_shown(user, 5)
-    user.click(window.shots.back)
+    user.click(user.shots.back)
     shot_shown(user, 4)
-    window.shots.condition.activated.emit(0)
+    user.shots.condition.activated.emit(0)
     shot_shown(user, 1)
-    assert "Shot 1, open" in window.heatmap.views[0].title.full_text
+    assert "Shot 1, open" in user.pane("Map").views[0].title.full_text
+    maps = user.pane("Misses")
     user.settle()
-    maps = window.panes["Sweep maps"]
     maps.redraw()
     assert "3 of 3 shots" in maps.summary.full_text
     user.choose(maps.kind, "Level")
@@ -51,7 +50,7 @@ def test_stepping_through_shots_conditions_and_the_sweep_map(user, stored_run):
 
 def test_the_picture_has_its_peak_where_the_estimate_is(user, stored_run):
     user.open_run(stored_run.path)
-    view = user.window.heatmap.views[0]
+    view = user.pane("Map").views[0]
     x, y, _ = 1e3 * user.mapped().estimates[0].position
     view.plan.overlay.hide()
     user.window.grab()  # lays the plot out
@@ -61,7 +60,7 @@ def test_the_picture_has_its_peak_where_the_estimate_is(user, stored_run):
     across, up = view.plan.plot.vb.viewPixelSize()
     assert across == pytest.approx(up, rel=0.01)
     view.canvas.scene().sigMouseMoved.emit(view.plan.plot.vb.mapViewToScene(QtCore.QPointF(100, 200)))
-    assert user.window.heatmap.readout.full_text.startswith("x 100.0, y 200.0 mm, score 0.")
+    assert user.pane("Map").readout.full_text.startswith("x 100.0, y 200.0 mm, score 0.")
 
 
 @pytest.mark.parametrize("emission_known", [True, False])
@@ -69,11 +68,11 @@ def test_the_marked_direct_arrival_is_where_the_sound_begins(user, stored_run, e
     viewed = RunFollower(stored_run.path).load(2)
     if not emission_known:
         viewed = replace(viewed, transmitted=None, t0=1e-3)
-    user.choose(user.window.heatmap.controls.method, "auto")
-    user.window.model.show_unstored(lambda: files_frame([stored_run.path], viewed))
+    user.choose(user.controls.method, "auto")
+    user.window.model.show_files(lambda: files_frame([stored_run.path], viewed))
     user.mapped()
-    assert len(user.window.panes["Signals"].traces.lines) == 4
-    for line in user.window.panes["Signals"].traces.lines:
+    assert len(user.pane("Signals").traces.lines) == 4
+    for line in user.pane("Signals").traces.lines:
         onset = line.start + line.step * np.argmax(np.abs(line.values) > 0.25 * np.abs(line.values).max())
         assert line.arrivals[0] == pytest.approx(onset, abs=12)
         assert line.gate[0] < line.arrivals[0] < line.gate[1]
@@ -81,7 +80,7 @@ def test_the_marked_direct_arrival_is_where_the_sound_begins(user, stored_run, e
 
 def test_the_map_follows_its_settings(user, stored_run):
     user.open_run(stored_run.path)
-    controls, first = user.window.heatmap.controls, user.mapped()
+    controls, first = user.controls, user.mapped()
     user.type(controls.entries["sound_speed"], "1450")
     slower = user.mapped(lambda mapped: mapped.scene.sound_speed == 1450)
     assert np.linalg.norm(slower.estimates[0].position - first.estimates[0].position) > 5e-4
@@ -98,37 +97,36 @@ def test_the_map_follows_its_settings(user, stored_run):
 
 def test_two_methods_side_by_side_and_the_fitted_rays(user, stored_run):
     user.open_run(stored_run.path)
-    user.choose(user.window.heatmap.controls.compared, "gcc-phat")
+    user.choose(user.controls.compared, "gcc-phat")
     assert user.mapped(view=1).heatmap.method == "gcc-phat" and user.mapped().heatmap.method == "sbl"
-    assert user.window.heatmap.views[1].isVisible()
-    user.show_pane("Rays")
-    table = user.window.panes["Rays"].table
+    assert user.pane("Map").views[1].isVisible()
+    table = user.pane("Rays").table
     assert table.rowCount() == 4 and table.item(0, 0).text().startswith(
         f"{user.mapped().strengths[0, 0]:.0%}"
     )
 
 
 def test_mfp3_takes_given_gains(user, stored_run):
-    user.choose(user.window.heatmap.controls.method, "mfp3")
+    user.choose(user.controls.method, "mfp3")
     user.open_run(stored_run.path)
     physical = user.mapped().heatmap.scores
     (user.folder / "gains.csv").write_text("1, 1, -1\n")
     user.menu("Give mfp3 gains from a file")
     user.pick(user.folder / "gains.csv")
     user.mapped(lambda mapped: not np.array_equal(mapped.heatmap.scores, physical))
-    assert "gains that were given" in user.window.heatmap.note.text()
+    assert "gains that were given" in user.pane("Map").note.text()
     user.menu("Use physical gains")
     user.mapped(lambda mapped: np.array_equal(mapped.heatmap.scores, physical))
 
 
 def test_an_unreliable_estimate_is_grey_and_gives_its_reason(user, stored_run):
     user.open_run(stored_run.path)
-    view, mapped = user.window.heatmap.views[0], user.mapped()
+    view, mapped = user.pane("Map").views[0], user.mapped()
     for reliable in (True, False):
         estimate = replace(
             mapped.estimates[0], reliable=reliable, reasons=("<b>another</b> peak is as high",)
         )
-        view.show_map(user.window.heatmap.frame, replace(mapped, estimates=(estimate,)))
+        view.show_map(user.frame, replace(mapped, estimates=(estimate,)))
         assert view.bar.grey is not reliable
         assert ("UNRELIABLE: <b>another</b> peak" in view.verdict.text()) is not reliable
     assert view.verdict.textFormat() == Qt.TextFormat.PlainText
@@ -137,7 +135,7 @@ def test_an_unreliable_estimate_is_grey_and_gives_its_reason(user, stored_run):
 def test_a_volume_has_a_side_view_and_a_depth_slider(user, tmp_path):
     run = whole_run(tmp_path / "deep", 2, analysis={"search": SEARCH | {"z": [0.05, 0.07]}})
     user.open_run(run.path)
-    pane, scores = user.window.heatmap, user.mapped().heatmap.scores
+    pane, scores = user.pane("Map"), user.mapped().heatmap.scores
     assert pane.depth.isVisible() and pane.views[0].side.plot.scene() is not None
     user.qtbot.keyClick(pane.depth, Qt.Key.Key_Home)
     assert pane.depth_text.text() == "50.0 mm"
@@ -149,11 +147,11 @@ def test_a_run_that_another_writer_continues_is_followed(user, tmp_path):
     user.open_run(run.path)
     with RunWriter(run.path) as writer:
         writer.begin()
-        user.wait(lambda: "running" in user.window.shots.status.full_text)
-        assert not user.window.shots.resume.isVisible()
+        user.wait(lambda: "running" in user.window.toolbar.progress.format())
+        assert not user.window.toolbar.resume.isVisible()
     take(run, [1, 2])
     shot_shown(user, 2)
-    user.wait(lambda: "complete, 3 of 3" in user.window.shots.status.full_text)
+    user.wait(lambda: "complete, 3 of 3" in user.window.toolbar.progress.format())
 
 
 def test_a_damaged_capture_and_a_wrong_folder_are_explained(user, tmp_path):
@@ -162,7 +160,7 @@ def test_a_damaged_capture_and_a_wrong_folder_are_explained(user, tmp_path):
     run = whole_run(tmp_path / "damaged", 2)
     damage(run, 1)
     user.open_run(run.path)
-    assert "damaged" in user.window.heatmap.views[0].verdict.text()
+    assert "damaged" in user.pane("Map").views[0].verdict.text()
     user.menu("Previous shot")
     user.mapped()
 
@@ -189,8 +187,8 @@ def test_a_file_without_a_scene_shows_its_signals_until_one_is_applied(user, sto
     dialog = user.window.menus.open_files()
     dialog.take_files([tmp_path / "shot.wav"])
     user.click(dialog.open_button)
-    user.wait(lambda: "Apply a scene file" in user.window.heatmap.views[0].verdict.text())
-    assert len(user.window.panes["Signals"].traces.lines) == 4
+    user.wait(lambda: "Apply a scene file" in user.pane("Map").views[0].verdict.text())
+    assert len(user.pane("Signals").traces.lines) == 4
     user.menu("Apply a scene file")
     user.pick(tmp_path / "tank.toml")
     user.mapped()
@@ -201,18 +199,4 @@ def test_a_picture_is_saved(user, stored_run, tmp_path):
     user.menu("Heatmap")
     user.pick(tmp_path / "map.png")
     user.settle()
-    assert QtGui.QImage(str(tmp_path / "map.png")).width() == user.window.heatmap.maps.width()
-
-
-def test_the_layout_is_remembered_and_can_be_reset(user):
-    user.window.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, user.window.docks["Log"])
-    user.window.docks["Signals"].close()
-    user.leave()
-    user.open()
-    window = user.window
-    assert window.dockWidgetArea(window.docks["Log"]) == Qt.DockWidgetArea.BottomDockWidgetArea
-    assert not window.docks["Signals"].isVisible()
-    user.menu("Reset the layout")
-    assert window.docks["Signals"].isVisible()
-    least = window.minimumSizeHint()
-    assert least.width() <= 1366 and least.height() <= 700
+    assert QtGui.QImage(str(tmp_path / "map.png")).width() == user.pane("Map").maps.width()

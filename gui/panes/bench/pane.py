@@ -1,14 +1,13 @@
 """The Bench pane: connecting, the instruments' states, the check, jogging and pinging."""
 
 import re
-from collections.abc import Callable
 from operator import methodcaller
 from typing import Any
 
 from tanklab.acquisition.bench.positioning import Positioner
 from tanklab.acquisition.confirmations import move_question
-from tanklab.acquisition.planning.plan import Plan
-from tanklab.gui.models.bench_model import BenchModel
+from tanklab.gui.dialogs.sweep_files import choose_and_open
+from tanklab.gui.models.app_state import AppState
 from tanklab.gui.panes.bench.jog_pad import JogPad, PositionEntry, confirm, position_text
 from tanklab.gui.panes.bench.position_dialog import PositionDialog
 from tanklab.gui.qt import QtWidgets
@@ -19,15 +18,12 @@ _MARKS = {"ok": ("✓", ""), "warning": ("!", "warning"), "failed": ("✗", "bad
 
 
 class BenchPane(QtWidgets.QWidget):
-    """``planner`` gives a function that makes the plan of the sweep in the form."""
-
-    def __init__(
-        self, control: BenchModel, planner: Callable[[], Callable[[], Plan]], open_bench: Callable[[], None]
-    ) -> None:
+    def __init__(self, state: AppState) -> None:
         super().__init__()
-        self._control = control
+        self._state = state
+        self._control = control = state.control
         self.name = OneLine("", "strong")
-        self.open = button("Open…", open_bench, "Open a bench file.")
+        self.open = button("Open…", lambda: choose_and_open(self, state, "bench"), "Open a bench file.")
         self.connect_button = button("Connect", self._toggle_link, "Connecting resets the printer.")
         self.check = button("Check", control.check, "Try each instrument and the signal path. Nothing moves.")
         self.search = button(
@@ -39,16 +35,8 @@ class BenchPane(QtWidgets.QWidget):
         self.pad = JogPad(control)
         self.target = PositionEntry("Go", control, self._go)
         self.park = button("Park", lambda: control.move(Positioner.park), "Go to the park position.")
-        tip = "Fire the sweep's waveform where the tool stands, {}. Nothing is stored."
-        self.shot = button(
-            "Single shot", lambda: control.ping(planner(), continuous=False), tip.format("once")
-        )
-        self.ping = button(
-            "Ping",
-            lambda: control.abort() if control.task else control.ping(planner(), continuous=True),
-            tip.format("again and again; you can jog meanwhile"),
-        )
-        self.ping.setCheckable(True)
+        tip = "Fire the sweep's waveform once, where the tool stands. Nothing is stored."
+        self.shot = button("Single shot", lambda: state.ping(continuous=False), tip)
         self._shown_position: object = None
         self.results: list[Any] = []
         self._results = column()
@@ -61,14 +49,13 @@ class BenchPane(QtWidgets.QWidget):
             row(self.set_position, self.park),
             self.pad,
             self.target,
-            Label("Listen", "heading"),
-            row(self.shot, self.ping),
+            self.shot,
             self._results,  # last, so that no button moves under the pointer as they arrive
             None,
             margin=8,
         )
         self.setLayout(column(scrolling(holder(content))))
-        control.changed.connect(self._refresh)
+        state.changed.connect(self._refresh)
         control.bench_changed.connect(lambda: self._show_result(None))
         control.checked.connect(self._show_result)
         self._refresh()
@@ -93,17 +80,15 @@ class BenchPane(QtWidgets.QWidget):
         self.connect_button.setText("Disconnect" if control.connected else "Connect")
         self.open.setEnabled(not control.task)
         self.search.setEnabled(not control.task)
-        for widget in (self.connect_button, self.check, self.shot):
+        for widget in (self.connect_button, self.check):
             widget.setEnabled(idle)
+        self.shot.setEnabled(not self._state.why_not_start)
         self.set_position.setEnabled(idle and control.connected)
         self.park.setEnabled(idle and control.position is not None)
         self.target.setEnabled(control.can_move and control.position is not None)
         if control.position not in (None, self._shown_position):
             self._shown_position = control.position
             self.target.show_position(control.position)
-        self.ping.setEnabled(idle or control.task == "pinging")
-        self.ping.setChecked(control.task == "pinging")
-        self.ping.setText("End ping" if control.task == "pinging" else "Ping")
 
     def _go(self, target: list[float]) -> None:
         control = self._control

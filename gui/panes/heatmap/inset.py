@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from tanklab.gui.panes.heatmap.overlay import Overlay
 from tanklab.gui.qt import Qt, QtCore, QtGui
 from tanklab.gui.widgets import theme
+from tanklab.gui.widgets.overlay import Overlay
 from tanklab.gui.widgets.plots import pen
 
 _REACH = 5  # cells to each side of the estimate

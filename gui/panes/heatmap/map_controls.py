@@ -8,7 +8,6 @@ from typing import Any
 
 from tanklab.analysis.limits import SOUND_SPEED
 from tanklab.analysis.methods.registry import REGISTRY
-from tanklab.analysis.scene import Scene
 from tanklab.errors import InputError
 from tanklab.gui.models.run_model import RunModel
 from tanklab.gui.qt import Qt, QtWidgets
@@ -132,9 +131,13 @@ class MapControls(QtWidgets.QWidget):
                 self.mistake,
             )
         )
+        model.shown_changed.connect(self._show_defaults)
 
-    def show_defaults(self, scene: Scene) -> None:
+    def _show_defaults(self) -> None:
         """What the empty entries stand for."""
+        frame = self._model.shown.frame
+        if (scene := self._model.options.scene or (frame and frame.viewed.scene)) is None:
+            return
         self.entries["sound_speed"].setPlaceholderText(f"{scene.sound_speed:.6g}")
         self.entries["band"].setPlaceholderText(
             "-".join(f"{end / 1e3:g}" for end in scene.band) if scene.band else "auto"

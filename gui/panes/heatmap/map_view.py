@@ -10,11 +10,11 @@ from tanklab.analysis.results import Heatmap
 from tanklab.formatting import length_number, length_unit
 from tanklab.gui.models.frames import Frame
 from tanklab.gui.panes.heatmap.inset import CloseUp
-from tanklab.gui.panes.heatmap.overlay import Overlay
 from tanklab.gui.qt import Qt, QtCore, QtGui, QtWidgets, Signal
 from tanklab.gui.widgets import theme
 from tanklab.gui.widgets.basic import Label, OneLine, column, set_tip
-from tanklab.gui.widgets.plots import AXIS_NAMES, ColourBar, new_plot, pen, pg, show_region
+from tanklab.gui.widgets.overlay import Overlay
+from tanklab.gui.widgets.plots import AXIS_NAMES, Canvas, ColourBar, new_plot, pen, pg, show_region
 from tanklab.gui.workers.tasks import MapResult
 
 _NARROW = 0.75  # width over height
@@ -69,7 +69,7 @@ class MapView(QtWidgets.QWidget):
         self.title = OneLine("", "strong")
         self.numbers = Label(wrap=True)
         self.verdict = Label(wrap=True)
-        self.canvas = pg.GraphicsLayoutWidget()
+        self.canvas = Canvas()
         self.canvas.setMinimumSize(200, 160)
         self.plan, self.side = _Slice((0, 1)), _Slice((0, 2))
         self.side.overlay.numbered = False

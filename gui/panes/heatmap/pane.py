@@ -2,23 +2,21 @@
 
 from typing import Any
 
-from tanklab.acquisition.planning.plan import Plan
+from tanklab.gui.models.app_state import AppState
 from tanklab.gui.models.frames import Frame
-from tanklab.gui.models.run_model import RunModel
-from tanklab.gui.panes.heatmap.map_controls import MapControls
 from tanklab.gui.panes.heatmap.map_view import MapView
-from tanklab.gui.panes.heatmap.overlay import LEGEND
 from tanklab.gui.qt import Qt, QtWidgets
-from tanklab.gui.widgets.basic import Label, OneLine, column, holder, row, set_tip
+from tanklab.gui.widgets.basic import Label, Legend, OneLine, column, holder, row, set_tip
+from tanklab.gui.widgets.overlay import legend
+from tanklab.gui.widgets.pane import Pane
 from tanklab.gui.workers.tasks import MapResult
 
 
-class HeatmapPane(QtWidgets.QWidget):
-    def __init__(self, model: RunModel) -> None:
+class HeatmapPane(Pane):
+    def __init__(self, state: AppState) -> None:
         super().__init__()
-        self._model = model
-        self.frame: Frame | None = None
-        self.controls = MapControls(model)
+        self._state = state
+        self._model = model = state.model
         self.note = Label("", "warning", wrap=True)
         self.note.hide()
         self.views = [MapView(), MapView()]
@@ -31,11 +29,9 @@ class HeatmapPane(QtWidgets.QWidget):
         self._depth_row = holder(row("Depth", (self.depth, 1), self.depth_text))
         self._depth_row.hide()
         self.readout = OneLine("", "muted")
-        self._legend = QtWidgets.QLabel(LEGEND)
-        self._legend.setMinimumWidth(1)
+        self._legend = Legend(legend)
         self.setLayout(
             column(
-                self.controls,
                 self.note,
                 (self.maps, 1),
                 self._depth_row,
@@ -46,21 +42,33 @@ class HeatmapPane(QtWidgets.QWidget):
         self.readout.hide()
         for view in self.views:
             view.pointed.connect(self._read_out)
-        model.mapped.connect(self._show)
-        model.options_changed.connect(self._note_options)
-        model.opened.connect(self._clear)
-        model.working.connect(self._wait)
+        self.watch(model.shown_changed, model.activity_changed, model.options_changed, state.sweep.changed)
+        state.control.changed.connect(self._show_carriage)
 
-    def show_plan(self, plan: Plan, hint: str) -> None:
-        """Until there is a run or a shot to look at."""
-        if self.frame is None:
-            self.views[0].show_plan(plan)
-            if self._model.follower is None:
-                self.views[0].clear(plan.sweep.name or "The planned sweep", hint)
+    @property
+    def frame(self) -> Frame | None:
+        """The one whose maps are in view."""
+        return self._model.shown.frame if self._model.shown.maps else None
 
-    def show_carriage(self, position: Any) -> None:
+    def refresh(self) -> None:
+        model, plan = self._model, self._state.sweep.plan
+        self._note_options()
+        if model.shown.frame is not None and model.shown.maps:
+            self._show(model.shown.frame, model.shown.maps)
+            return
+        self._depth_row.hide()
         for view in self.views:
-            view.show_carriage(position)
+            if model.shown.frame is not None:
+                view.clear(model.shown.frame.title, model.activity or "Locating…")
+            elif model.follower is not None:
+                view.clear("No shot yet", "The map appears with the first capture.")
+            elif plan is not None:
+                view.show_plan(plan)
+                view.clear("Nothing is open", "Press Start or Ping, or open a run in the Review view.")
+
+    def _show_carriage(self) -> None:
+        for view in self.views:
+            view.show_carriage(self._state.control.position)
 
     def _note_options(self) -> None:
         options = self._model.options
@@ -79,24 +87,11 @@ class HeatmapPane(QtWidgets.QWidget):
         self.readout.setVisible(bool(text))
         self._legend.setVisible(not text)
 
-    def _clear(self) -> None:
-        self.frame = None
-        self._depth_row.hide()
-        for view in self.views:
-            view.clear("No shot yet", "The map appears with the first capture.")
-
-    def _wait(self, doing: str) -> None:
-        if doing and self.frame is None:
-            self.views[0].clear(doing, "The first map compiles the estimator and prepares the scene.")
-
-    def _show(self, frame: Frame, maps: list[MapResult]) -> None:
-        self.frame = frame
+    def _show(self, frame: Frame, maps: tuple[MapResult, ...]) -> None:
         self.views[1].setVisible(len(maps) > 1)
         for view, mapped in zip(self.views, maps, strict=False):
             view.reserve_lines(*((2, 4) if len(maps) > 1 else (1, 2)))
             view.show_map(frame, mapped)
-        if scene := self._model.options.scene or frame.viewed.scene:
-            self.controls.show_defaults(scene)
         depths = self._depths()
         self._depth_row.setVisible(len(depths) > 1)
         if len(depths) > 1:

@@ -1,24 +1,17 @@
 """The strip under the heatmap: which run is open, and stepping through its shots and conditions."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import NDArray
 
 from tanklab.gui.models.run_model import RunModel
 from tanklab.gui.qt import Qt, QtWidgets
-from tanklab.gui.widgets.basic import Choice, OneLine, button, row, set_tip
-
-_ROLES = {"interrupted": "warning", "failed": "bad"}
+from tanklab.gui.widgets.basic import Choice, button, row, set_tip
 
 
 class ShotBar(QtWidgets.QWidget):
-    def __init__(self, model: RunModel, resume: Callable[[], None]) -> None:
+    def __init__(self, model: RunModel) -> None:
         super().__init__()
         self._model = model
-        self.status = OneLine("", "muted")  # the window places it
-        self.status.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-        self.resume = button("Resume run", resume, "Take the captures that this run lacks.")
         self.back = button("◀", lambda: self.step(-1), "The shot before (Page Up).")
         self.forward = button("▶", lambda: self.step(1), "The next shot (Page Down).")
         self.slider = QtWidgets.QSlider(Qt.Orientation.Horizontal)
@@ -30,9 +23,7 @@ class ShotBar(QtWidgets.QWidget):
         self.follow = QtWidgets.QCheckBox("Follow")
         set_tip(self.follow, "Show the newest shot as captures arrive.")
         self.follow.clicked.connect(model.follow)
-        self.setLayout(
-            row(self.back, (self.slider, 1), self.forward, self.condition, self.follow, self.resume)
-        )
+        self.setLayout(row(self.back, (self.slider, 1), self.forward, self.condition, self.follow))
         self.layout().setContentsMargins(6, 0, 6, 4)
         model.opened.connect(self._open)
         model.changed.connect(self._refresh)
@@ -53,7 +44,6 @@ class ShotBar(QtWidgets.QWidget):
     def _open(self) -> None:
         follower = self._model.follower
         self.setVisible(follower is not None)
-        self.status.say("")
         self.condition.clear()
         self.condition.addItems(follower.condition_names if follower else [])
         self.condition.setVisible(self.condition.count() > 1)
@@ -73,10 +63,6 @@ class ShotBar(QtWidgets.QWidget):
         self.condition.setCurrentIndex(int(follower.conditions[model.shot or 0]))
         self.follow.setChecked(model.following)
         self.follow.setVisible(state.status != "complete")
-        self.resume.setVisible(state.status in _ROLES and follower.sweep is not None)
-        text = f"{follower.path.name}: {state.status}, {state.stored} of {len(follower.steps)} captures"
-        self.status.say(text, _ROLES.get(state.status, "muted"))
-        set_tip(self.status, str(follower.path))
 
     def _change_condition(self, condition: int) -> None:
         follower, shot = self._model.follower, self._model.shot or 0

@@ -6,8 +6,8 @@ from functools import partial
 from typing import Any
 
 from tanklab.config.model import Problem
-from tanklab.gui.panes.sweep.document import SweepDocument
-from tanklab.gui.panes.sweep.fields import FIELDS, SECTIONS, Field, from_text, to_text, value_at
+from tanklab.gui.forms.document import SweepDocument
+from tanklab.gui.forms.fields import FIELDS, SECTIONS, Field, from_text, to_text, value_at
 from tanklab.gui.qt import Qt, QtWidgets, Signal
 from tanklab.gui.widgets.basic import Choice, Label, line_edit, set_role, set_tip
 

@@ -19,16 +19,15 @@ _SIGMAS_FOR_95 = 2.448  # in two dimensions
 _MAX_NUMBERED = 12
 _MAX_DRAWN = 500
 
-LEGEND = " &nbsp; ".join(
-    f'<span style="color:{colour}">{glyph}</span>&nbsp;{name}'
-    for glyph, colour, name in (
+
+def legend() -> list[tuple[str, str, str]]:
+    return [
         ("○", theme.ESTIMATE, "estimate"),
-        ("+", "white", "true"),
-        ("▼", theme.RECEIVERS[0], "receiver"),
+        ("+", theme.TEXT, "true"),
+        ("▼", theme.receiver_colour(0), "receiver"),
         ("□", theme.CARRIAGE, "carriage"),
         ("▨", theme.WARNING, "keep-out"),
-    )
-)
+    ]
 
 
 class Overlay(PixelItem):
@@ -164,7 +163,7 @@ class Overlay(PixelItem):
 
     def _draw_truth(self, painter: Any, centre: Any) -> None:
         """A cross with an open middle, which leaves the peak in sight."""
-        for outline in (pen(theme.FIELD, 3), pen("white", 1.3)):
+        for outline in (pen(theme.FIELD, 3), pen(theme.TEXT, 1.3)):
             painter.setPen(outline)
             for arm in (QPointF(1, 0), QPointF(-1, 0), QPointF(0, 1), QPointF(0, -1)):
                 painter.drawLine(centre + arm * 4, centre + arm * 9)

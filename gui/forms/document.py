@@ -9,7 +9,7 @@ import tomlkit
 from tomlkit.items import Array
 
 from tanklab.config.toml_files import read_toml
-from tanklab.gui.panes.sweep.fields import FIELDS, from_text, value_at
+from tanklab.gui.forms.fields import FIELDS, from_text, value_at
 from tanklab.text_files import read_text
 
 

@@ -1,0 +1,1 @@
+"""One view for each task of a day at the tank."""

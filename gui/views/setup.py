@@ -1,0 +1,19 @@
+"""Set up: connect the bench, move the tool and listen."""
+
+from tanklab.gui.models.app_state import AppState
+from tanklab.gui.panes.bench.pane import BenchPane
+from tanklab.gui.panes.signals import SignalsPane
+from tanklab.gui.views.base import View, beside
+from tanklab.gui.widgets.basic import column
+
+
+class SetupView(View):
+    def __init__(self, state: AppState) -> None:
+        super().__init__()
+        bench = self.panes["Bench"] = BenchPane(state)
+        tabs = self.tabs(
+            {
+                "Listen": SignalsPane(state.model),
+            }
+        )
+        self.setLayout(column(beside(bench, tabs, 44)))
