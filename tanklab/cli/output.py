@@ -15,6 +15,8 @@ from rich.progress import Progress as Display
 
 from tanklab.analysis.progress import Progress
 
+_MAX_WARNINGS = 20
+
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 # Markup is off so that a name such as "[red]" stays text.
@@ -25,6 +27,13 @@ err = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr
 def warn(*warnings: object) -> None:
     for warning in warnings:
         err.print(f"Warning: {warning}", style="yellow")
+
+
+def warn_of_first(warnings: list[str]) -> None:
+    """For a result whose --json has them all."""
+    warn(*warnings[:_MAX_WARNINGS])
+    if len(warnings) > _MAX_WARNINGS:
+        err.print(f"... and {len(warnings) - _MAX_WARNINGS} more; --json lists them all.", style="yellow")
 
 
 def print_json(result: dict[str, Any]) -> None:

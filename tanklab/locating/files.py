@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tanklab.analysis.methods.registry import is_blind
 from tanklab.analysis.progress import Progress
 from tanklab.atomic import save_output
 from tanklab.errors import InputError
@@ -12,7 +11,7 @@ from tanklab.locating.pictures import heatmap_png
 from tanklab.locating.results import Results
 from tanklab.locating.runs import slow_phases_only
 from tanklab.locating.shot import LocatedShot, locate_records, showing
-from tanklab.locating.spec import BLIND_CURE, AnalysisSpec
+from tanklab.locating.spec import AnalysisSpec
 from tanklab.store import Shot, ShotRecords
 from tanklab.version import __version__
 
@@ -20,23 +19,14 @@ if TYPE_CHECKING:
     from tanklab.readers import ReadOptions
 
 
-def _locate_files(
-    paths: Sequence[Path], spec: AnalysisSpec, options: "ReadOptions | None", progress: Progress | None
-) -> tuple[LocatedShot, list[str]]:
-    """The shot, and the readers' notes. The channels are all the scene's receivers, or the chosen ones."""
-    from tanklab.readers import read_records
-
-    if not is_blind(spec.settings.method):
-        raise InputError(
-            f"{spec.settings.method} needs the waveform that was sent, which only a run holds. {BLIND_CURE}"
-        )
-    read = read_records(paths, options)
-    count, wanted = len(read.records), len(spec.scene.receivers)
+def channel_places(names: Sequence[str], files: int, spec: AnalysisSpec) -> list[int]:
+    """Which channels to use. They are all the scene's receivers, or only the chosen ones."""
+    count, wanted = len(names), len(spec.scene.receivers)
     if count not in (wanted, len(spec.rows)):
-        names = ", ".join(read.names[:8]) + (", ..." if count > 8 else "")
+        listed = ", ".join(names[:8]) + (", ..." if count > 8 else "")
         if count < wanted:
             cure = "Add files, or name theirs with --receivers"
-        elif count == wanted * len(paths):
+        elif count == wanted * files:
             cure = (
                 "The files are taken as one shot: locate each by itself, or make a run with `tanklab import`"
             )
@@ -44,9 +34,19 @@ def _locate_files(
             cure = "Choose channels with --channels"
         raise InputError(
             f"The scene has {wanted} receivers, but the files hold {count} "
-            f"{'channel' if count == 1 else 'channels'} ({names}). {cure}."
+            f"{'channel' if count == 1 else 'channels'} ({listed}). {cure}."
         )
-    places = list(spec.rows if count == wanted else range(count))
+    return list(spec.rows if count == wanted else range(count))
+
+
+def _locate_files(
+    paths: Sequence[Path], spec: AnalysisSpec, options: "ReadOptions | None", progress: Progress | None
+) -> tuple[LocatedShot, list[str]]:
+    """The shot, and the readers' notes."""
+    from tanklab.readers import read_records
+
+    read = read_records(paths, options)
+    places = channel_places(read.names, len(paths), spec)
     records = ShotRecords(
         shot=Shot(index=0, condition="", truth=None, captures=(0,)),
         records=read.records[places],
