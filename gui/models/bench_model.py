@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -64,9 +64,9 @@ class BenchModel(QtCore.QObject):
 
     @property
     def can_move(self) -> bool:
-        """Also between pings, provided that the limits are known."""
-        listening = self.task == "pinging" and self.phase != "ending" and self.position is not None
-        return self.connected and (not self.task or listening)
+        """Also in turn, between pings or after other steps, provided that the limits are known."""
+        in_turn = self.task in ("pinging", "jogging") and self.phase != "ending" and self.position is not None
+        return self.connected and (not self.task or in_turn)
 
     @property
     def busy(self) -> bool:
@@ -112,10 +112,17 @@ class BenchModel(QtCore.QObject):
             self._begin("searching", report_all)
 
     def move(self, action: Callable[[Positioner], object]) -> None:
-        if self.task == "pinging" and self.can_move:
-            self.manual.move_between_pings(action)
+        if self.task and self.can_move:
+            self.manual.add_move(action)
         else:
             self._begin("moving", partial(self.manual.position, action, self.sweep))
+
+    def jog(self, offset: Sequence[float]) -> None:
+        """One step, in metres. Further ones may be asked for while it is made."""
+        if self.can_move:
+            self.manual.add_move(lambda positioner: positioner.jog(offset))
+            if not self.task:
+                self._begin("jogging", partial(self.manual.next_move, self.sweep))
 
     def save_taught(self, path: Path) -> None:
         def save(positioner: Positioner) -> None:
@@ -126,7 +133,7 @@ class BenchModel(QtCore.QObject):
             self.manual.disconnect()  # the stage's driver takes its frame as it connects
             self._worker.post(self._adopt, load_bench(path), path)
 
-        self.move(save)
+        self._begin("saving", partial(self.manual.position, save, self.sweep))
 
     def ping(self, make_plan: Callable[[], Plan], *, continuous: bool) -> None:
         task = "pinging" if continuous else "firing"
@@ -197,9 +204,15 @@ class BenchModel(QtCore.QObject):
         self.changed.emit()
 
     def _finish(self, error: Exception | None) -> None:
+        go_on = self.task == "jogging" and self.manual.waiting_moves and not (error or self._ending)
         self.task = self.phase = ""
         self.state = self.manual.state()
         self.position = self.state.position
+        if go_on:
+            self._begin("jogging", partial(self.manual.next_move, self.sweep))
+            return
+        if dropped := self.manual.drop_moves():
+            logger.warning("%s", dropped)
         self.changed.emit()
         if error is not None:
             self.failed.emit(error)

@@ -4,6 +4,7 @@ import re
 import threading
 import time
 import unicodedata
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -32,6 +33,7 @@ __all__ = ["BenchState", "InstrumentError", "ManualControl", "Ping", "Trace", "n
 _PING_PERIOD = 0.1  # seconds, at least: the tank's echoes die, and the transducer rests
 _HALT_AGAIN_AFTER = 0.5
 _HALT_ATTEMPTS = 20
+_MAX_WAITING_MOVES = 8  # more than a hand clicks on purpose; a key that is held must not run the tool away
 
 
 @dataclass(frozen=True)
@@ -62,12 +64,12 @@ class ManualControl:
         self._runner: Runner | None = None
         self._identities: dict[str, str] = {}
         self._fixed: dict[str, Position] = {}
-        self._pending_move: Callable[[Positioner], object] | None = None
+        self._moves: deque[Callable[[Positioner], object]] = deque()
         self._not_moving = threading.Event()
         self._not_moving.set()
 
     def begin(self) -> None:
-        self._control, self._pending_move = Control(), None
+        self._control = Control()
 
     def state(self) -> BenchState:
         """Sends nothing."""
@@ -164,17 +166,38 @@ class ManualControl:
                     heard(Ping(viewed, averager.raw[0]))
                     if not continuous:
                         break
-                    if self._pending_move is not None:
+                    if self._moves:
                         measurer.off()
-                        self._run_pending_move(self._pending_move, sweep)
+                        try:
+                            self.next_move(sweep)
+                        except InputError as refusal:
+                            self._notify(f"{refusal} {self.drop_moves()}".strip())
                     control.sleep(due - time.monotonic())
                     here = _under_water(session)
         finally:
             measurer.off()
 
-    def move_between_pings(self, action: Callable[[Positioner], object]) -> None:
-        """From any thread. Dropped while an earlier move is unfinished: clicks must not pile up."""
-        self._pending_move = self._pending_move or action
+    @property
+    def waiting_moves(self) -> int:
+        return len(self._moves)
+
+    def add_move(self, action: Callable[[Positioner], object]) -> None:
+        """From any thread. It waits its turn for ``next_move``, which ``ping`` calls between shots."""
+        if len(self._moves) < _MAX_WAITING_MOVES:
+            self._moves.append(action)
+        else:
+            self._notify(f"That move was left out, since {_MAX_WAITING_MOVES} are waiting already.")
+
+    def next_move(self, sweep: Sweep | None) -> None:
+        self.position(self._moves.popleft(), sweep)
+
+    def drop_moves(self) -> str:
+        """Forget the moves that wait, which were meant for another state. Returns what to tell of them."""
+        count = len(self._moves)
+        self._moves.clear()
+        if count == 0:
+            return ""
+        return f"{count} waiting moves were not made." if count > 1 else "1 waiting move was not made."
 
     def run(
         self, plan: Plan, out: Path | Run, operator: Operator, on_event: Subscriber, file: Path | None = None
@@ -229,14 +252,6 @@ class ManualControl:
     def output_off(self) -> None:
         if self.session is not None:
             self.session.output_off()
-
-    def _run_pending_move(self, action: Callable[[Positioner], object], sweep: Sweep) -> None:
-        try:
-            self.position(action, sweep)
-        except InputError as refusal:
-            self._notify(str(refusal))
-        finally:
-            self._pending_move = None
 
     def _connect_for(self, plan: Plan) -> BenchSession:
         if self.state().taught:

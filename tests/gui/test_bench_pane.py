@@ -1,9 +1,12 @@
 """Connecting, checking, jogging and pinging."""
 
+import threading
+
 import pytest
 
 from tanklab import load_bench
 from tanklab.acquisition.bench import discovery
+from tanklab.acquisition.bench.positioning import Positioner
 from tanklab.config.toml_files import toml_text
 from tanklab.gui.dialogs.messages import ErrorDialog, Question
 from tanklab.gui.panes.bench.position_dialog import PositionDialog
@@ -155,6 +158,38 @@ def test_the_map_follows_a_jog_while_pinging(user, pane):
     user.act(user.window.toolbar.ping)
     assert not user.emulators.output_on and not any(shot.moving for shot in user.emulators.shots)
     assert not (user.folder / "runs").exists()
+
+
+@pytest.mark.parametrize("pinging", [False, True])
+def test_quick_jogs_are_all_made_and_those_that_cannot_be_are_counted(user, pane, pinging):
+    establish(user, pane).close()
+    go(user, pane, 125, 220, 30)
+    control, log = user.window.control, user.window.log
+    if pinging:
+        user.click(user.window.toolbar.ping)
+    for _ in range(5):
+        user.click(pane.pad.keys["x +"])
+    user.wait(lambda: control.position[0] > 0.149)
+    assert user.emulators.tool_position[0] == pytest.approx(0.150, abs=1e-4)
+    user.choose(pane.pad.step, "20 mm")
+    for _ in range(7):  # the fifth would touch the wall
+        user.click(pane.pad.keys["x +"])
+    user.wait(lambda: "2 waiting moves were not made" in log.toPlainText())
+    assert user.emulators.tool_position[0] == pytest.approx(0.230, abs=1e-4) and not user.emulators.collisions
+
+
+def test_stop_drops_the_jogs_that_wait_and_their_number_is_limited(user, pane, monkeypatch):
+    establish(user, pane).close()
+    release, log = threading.Event(), user.window.log
+    monkeypatch.setattr(Positioner, "jog", lambda *_: release.wait(200))
+    user.click(pane.pad.keys["x +"])
+    user.wait(lambda: not user.window.control.manual.waiting_moves)
+    for _ in range(9):
+        user.click(pane.pad.keys["x +"])
+    user.click(user.window.toolbar.stop)
+    release.set()
+    user.wait(lambda: "8 waiting moves were not made" in log.toPlainText())
+    assert log.toPlainText().count("That move was left out") == 1 and not user.window.control.task
 
 
 def test_clipping_is_announced(user, pane):

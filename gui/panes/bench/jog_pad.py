@@ -104,7 +104,7 @@ class JogPad(QtWidgets.QWidget):
 
     def _jog(self, direction: tuple[int, int, int]) -> None:
         offset = [1e-3 * _STEPS_MM[self.step.currentIndex()] * sign for sign in direction]
-        self._control.move(lambda positioner: positioner.jog(offset))
+        self._control.jog(offset)
 
 
 class PositionEntry(QtWidgets.QWidget):
