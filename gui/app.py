@@ -14,7 +14,7 @@ from tanklab.acquisition.control import on_interrupt
 from tanklab.errors import TanklabError
 from tanklab.gui.models.frames import files_frame, read_files
 from tanklab.gui.qt import QtCore, application
-from tanklab.gui.widgets.screenshot import save_picture
+from tanklab.gui.widgets.screenshot import save_screenshot, screenshot_format
 from tanklab.gui.window import Window
 from tanklab.gui.workers.process import AnalysisProcess
 from tanklab.readers import ReadOptions
@@ -96,6 +96,8 @@ def take_screenshot(opening: Opening, picture: Path) -> None:
 
     With nothing to open, the demo bench fires one shot, which is not stored.
     """
+    application()  # which finds the formats
+    screenshot_format(picture)
     errors: list[Exception] = []
     path, demo = opening.path, opening == Opening()
     with open_window(None, opening.bench, opening.sweep) as window:
@@ -125,7 +127,7 @@ def take_screenshot(opening: Opening, picture: Path) -> None:
             wait_until(lambda: not model.busy, _BACKFILL_SECONDS)
             for _ in range(3):  # layouts settle a level at a time
                 application().processEvents()
-            save_picture(window, picture)()
+            save_screenshot(window.grab().toImage(), picture)
         finally:
             window.close_safely()
             wait_until(lambda: not window.isVisible(), _BACKFILL_SECONDS)

@@ -1,6 +1,5 @@
 """The menu bar, and the recent files."""
 
-import logging
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -11,15 +10,13 @@ from tanklab.errors import InputError
 from tanklab.gui.dialogs.calibration import CalibrationDialog
 from tanklab.gui.dialogs.files import FilesDialog
 from tanklab.gui.dialogs.messages import Question, choose_path
+from tanklab.gui.dialogs.pictures import PictureSaver
 from tanklab.gui.dialogs.sweep_files import choose_and_open, save_sweep, save_sweep_as
 from tanklab.gui.models.app_state import AppState
 from tanklab.gui.qt import application
 from tanklab.gui.widgets import theme
-from tanklab.gui.widgets.screenshot import save_picture
 from tanklab.gui.workers.tasks import read_gains
 from tanklab.version import __version__
-
-logger = logging.getLogger(__name__)
 
 _HELP = """\
 F12: Stop. The carriage halts and the output goes off.
@@ -40,6 +37,7 @@ class Menus:
         self._state: AppState = window.state
         self.actions: dict[str, Any] = {}
         self._listed: list[list[str]] | None = None
+        self.pictures = PictureSaver(window)
         self._file_menu(window.menuBar().addMenu("&File"))
         self._analysis_menu(window.menuBar().addMenu("&Analysis"))
         self._view_menu(window.menuBar().addMenu("&View"))
@@ -68,9 +66,7 @@ class Menus:
         self._add(menu, "&Save sweep", lambda: save_sweep(window, sweep), "Ctrl+S")
         self._add(menu, "Save sweep &as…", lambda: save_sweep_as(window, sweep), "Ctrl+Shift+S")
         menu.addSeparator()
-        pictures = menu.addMenu("Save &picture")
-        for name, widget in {"Heatmap": window.panes["Map"].maps, "Window": window}.items():
-            self._add(pictures, f"{name}…", partial(self._choose_picture, name, widget))
+        self._add(menu, "Save &picture…", self.pictures.offer, "Ctrl+P")
         menu.addSeparator()
         self._add(menu, "&Quit", window.close, "Ctrl+Q")
 
@@ -173,12 +169,3 @@ class Menus:
 
     def _use_gains(self, gains: Any) -> None:
         self._window.model.set_options(gains=gains)
-
-    def _choose_picture(self, name: str, widget: Any) -> None:
-        window = self._window
-
-        def save(path: Path) -> None:
-            window.model.reader.submit(save_picture(widget, path), lambda _: logger.info("Saved %s", path))
-
-        start = Path.cwd() / f"{name.lower().replace(' ', '-')}.png"
-        choose_path(window, "Save a picture", start, save, kind="save", names="PNG pictures (*.png)")

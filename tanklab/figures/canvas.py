@@ -67,9 +67,10 @@ def png_bytes(figure: Figure) -> bytes:
     return figure_bytes(figure, "png")
 
 
-def figure_bytes(figure: Figure, ending: str) -> bytes:
+def figure_bytes(figure: Figure, ending: str, **options: Any) -> bytes:
+    """``options`` are those of ``savefig``."""
     image = io.BytesIO()
     with DRAWING, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script shows as boxes
-        figure.savefig(image, format=ending, dpi="figure", facecolor="white")
+        figure.savefig(image, format=ending, facecolor="white", **{"dpi": "figure"} | options)
     return image.getvalue()

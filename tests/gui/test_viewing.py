@@ -11,7 +11,7 @@ from tanklab.config.scene import save_scene
 from tanklab.gui.dialogs.files import FilesDialog
 from tanklab.gui.dialogs.messages import ErrorDialog
 from tanklab.gui.models.frames import files_frame
-from tanklab.gui.qt import Qt, QtCore, QtGui
+from tanklab.gui.qt import Qt, QtCore
 from tanklab.store import RunWriter
 from tanklab.store.follower import RunFollower
 from tests.locating.runs import SEARCH, damage, empty_run, take, whole_run
@@ -192,11 +192,3 @@ def test_a_file_without_a_scene_shows_its_signals_until_one_is_applied(user, sto
     user.menu("Apply a scene file")
     user.pick(tmp_path / "tank.toml")
     user.mapped()
-
-
-def test_a_picture_is_saved(user, stored_run, tmp_path):
-    user.open_run(stored_run.path)
-    user.menu("Heatmap")
-    user.pick(tmp_path / "map.png")
-    user.settle()
-    assert QtGui.QImage(str(tmp_path / "map.png")).width() == user.pane("Map").maps.width()

@@ -17,7 +17,7 @@ def command(
     sweep: Annotated[Path | None, typer.Option(metavar="FILE", help="The sweep file for the form.")] = None,
     scene: Annotated[Path | None, typer.Option(metavar="FILE", help="The scene for RUN's maps.")] = None,
     screenshot: Annotated[
-        Path | None, typer.Option(metavar="PNG", help="Draw the window, save it as a picture and exit.")
+        Path | None, typer.Option(metavar="FILE", help="Save the window as a .png, .jpg or .bmp, and exit.")
     ] = None,
     sample_rate: read_options.SampleRate = None,
     variable: read_options.Variable = None,
