@@ -11,6 +11,8 @@ from .methods.registry import METHODS
 from .methods.settings import LocateSettings
 from .results import Drift, Estimate, Heatmap, Located
 from .scene import Scene
+from .tracking.tracker import Tracker
+from .tracking.tracks import Track
 
 __all__ = [
     "METHODS",
@@ -29,6 +31,8 @@ __all__ = [
     "Scan",
     "Scene",
     "Sensitivity",
+    "Track",
+    "Tracker",
     "UnidentifiableError",
     "bound_map",
     "confidence_region",

@@ -26,6 +26,9 @@ from .store import Run, open_run
 from .store.queue import Queue
 from .studies.results import StudyResults
 from .studies.running import run_study
+from .tracking.api import track
+from .tracking.events import TrackEvent
+from .tracking.results import TrackResults
 from .version import __version__
 
 __all__ = [
@@ -56,6 +59,8 @@ __all__ = [
     "StudyResults",
     "Sweep",
     "TanklabError",
+    "TrackEvent",
+    "TrackResults",
     "__version__",
     "calibrate",
     "describe",
@@ -80,5 +85,6 @@ __all__ = [
     "run_study",
     "run_sweep",
     "save_scene",
+    "track",
     "write_report",
 ]

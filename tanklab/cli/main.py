@@ -24,7 +24,7 @@ from tanklab.version import __version__
 COMMANDS = {
     "Start here": ["demo", "init", "gui"],
     "At the bench": ["check", "jog", "run", "resume", "sim"],
-    "Analysis": ["info", "locate", "field", "calibrate", "bound", "place", "study"],
+    "Analysis": ["info", "locate", "track", "field", "calibrate", "bound", "place", "study"],
     "Files": ["import", "export", "report"],
 }
 

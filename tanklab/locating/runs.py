@@ -109,7 +109,7 @@ def analyse_run(
             elif save:
                 writer.add(result, picture)
         results = [done[shot.index] for shot in shots]
-        _require_an_estimate(run, results)
+        require_an_estimate(run, results)
         # Stored last, so that settings under which every shot fails leave no analysis behind.
         for result in failures if save else []:
             if stored.get(result.shot) != result:
@@ -178,7 +178,7 @@ def run_warnings(run: Run) -> list[str]:
     return [f"The run {state}: it has {len(run.stored())} of {run.planned} captures."]
 
 
-def _require_an_estimate(run: Run, results: list[ShotResult]) -> None:
+def require_an_estimate(run: Run, results: list[ShotResult]) -> None:
     if any(result.estimates for result in results):
         return
     details = gather_warnings(results)

@@ -50,7 +50,7 @@ class AnalysisWriter:
             else:
                 path.parent.mkdir(exist_ok=True)
                 write_atomically(path, picture)
-            journal.append(_entry(result))
+            journal.append(shot_entry(result))
 
     def mend(self) -> None:
         """Write the header unless a sound one is there."""
@@ -105,7 +105,7 @@ def read_shots(folder: Path, *, fit: bool = True) -> dict[int, ShotResult]:
     """The latest sound entry for each shot."""
     results = {}
     for journal in sorted(folder.glob("shots-*.jsonl")):
-        for result in filter(None, map(_parse, read_journal(journal))):
+        for result in filter(None, map(parse_entry, read_journal(journal))):
             results[result.shot] = result if fit else result.without_fits()
     return results
 
@@ -179,7 +179,7 @@ def _read_header(folder: Path) -> dict[str, Any]:
     raise InputError(f"{path} is newer than tanklab {__version__} can read. Upgrade tanklab to open it.")
 
 
-def _entry(result: ShotResult) -> dict[str, Any]:
+def shot_entry(result: ShotResult) -> dict[str, Any]:
     return {
         "shot": result.shot,
         "digest": result.digest,
@@ -190,7 +190,7 @@ def _entry(result: ShotResult) -> dict[str, Any]:
     }
 
 
-def _parse(entry: dict[str, Any]) -> ShotResult | None:
+def parse_entry(entry: dict[str, Any]) -> ShotResult | None:
     """None for an entry that cannot be read, whose shot then counts as not done."""
     try:
         return ShotResult(

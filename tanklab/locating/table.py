@@ -1,7 +1,7 @@
 """Results as text."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import zip_longest
 from typing import Any
@@ -35,10 +35,16 @@ def describe(estimates: list[SourceEstimate], scene: Scene, *, simulated: bool, 
         lines += filter(None, [run_drift_text(drift), drift["advice"]])
     if simulated:
         lines.append("The run is simulated.")
+    return "\n".join(lines + notes_text(estimates)).rstrip()
+
+
+def notes_text(estimates: list[SourceEstimate]) -> list[str]:
+    """The commonest notes, a line each."""
     notes = Counter(note for item in estimates for note in item.notes)
-    for note, count in notes.most_common(5):
-        lines.append(f"Note ({count} estimates): {note}" if len(estimates) > 1 else f"Note: {note}")
-    return "\n".join(lines).rstrip()
+    return [
+        f"Note ({count} estimates): {note}" if len(estimates) > 1 else f"Note: {note}"
+        for note, count in notes.most_common(5)
+    ]
 
 
 def summary_text(summary: dict[str, Any], scene: Scene) -> str:
@@ -54,12 +60,12 @@ def _estimate_columns(scene: Scene) -> dict[str, _Cell]:
     unit, scale = length_unit(scene)
     return {
         **{
-            f"{name} ({unit})": partial(_coordinate, axis=axis, scale=scale)
+            f"{name} ({unit})": partial(coordinate_text, axis=axis, scale=scale)
             for axis, name in enumerate(("x", "y", "depth"))
         },
         f"miss ({unit})": lambda item: "" if item.error is None else length_number(item.error, scale),
         "method": lambda item: method_label(item.method),
-        "reliable": _verdict,
+        "reliable": verdict_text,
     }
 
 
@@ -102,30 +108,36 @@ def _table(estimates: list[SourceEstimate], columns: dict[str, _Cell]) -> list[s
     left_out = len(estimates) - 25 if len(estimates) > _MAX_ROWS else 0
     head = rows_of(estimates[:20] if left_out else estimates)
     rows = head + rows_of(estimates[-5:] if left_out else [])
-    padded = []
-    for title, cells in zip(columns, zip(*rows, strict=True), strict=False):
-        if any(cells):
-            align = str.ljust if title in ("condition", "method", "reliable", "ray") else str.rjust
-            width = max(map(len, [title, *cells]))
-            padded.append([align(cell, width) for cell in [title, *cells]])
-    lines = ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+    lines = aligned_lines(list(columns), rows)
     if left_out:
         lines.insert(1 + len(head), f"... {left_out} more; --json lists them all")
     return lines
+
+
+def aligned_lines(titles: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+    """The titles' line and the rows', without the columns that are empty."""
+    padded = []
+    for title, cells in zip(titles, zip(*rows, strict=True), strict=False):
+        if any(cells):
+            align = str.ljust if title in ("condition", "method", "reliable", "ray", "track") else str.rjust
+            width = max(map(len, [title, *cells]))
+            padded.append([align(cell, width) for cell in [title, *cells]])
+    return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
 
 
 def _varied(estimate: SourceEstimate, key: str) -> str:
     return value_text(key, (estimate.values or {})[key])
 
 
-def _coordinate(estimate: SourceEstimate, axis: int, scale: float) -> str:
+def coordinate_text(estimate: Any, axis: int, scale: float) -> str:
+    """Of anything with a ``position`` and a ``sigma``."""
     text = length_number(estimate.position[axis], scale)
     if estimate.sigma is None or estimate.sigma[axis] == 0:
         return text
     return f"{text} ± {length_number(estimate.sigma[axis], scale)}"
 
 
-def _verdict(estimate: SourceEstimate) -> str:
+def verdict_text(estimate: SourceEstimate) -> str:
     if estimate.reliable is None:
         return ""
     return "yes" if estimate.reliable else f"NO: {'; '.join(estimate.reasons)}"
