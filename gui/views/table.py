@@ -5,6 +5,7 @@ from collections.abc import Callable
 from tanklab.gui.models.app_state import AppState
 from tanklab.gui.views.base import View
 from tanklab.gui.views.locate import LocateView
+from tanklab.gui.views.review import ReviewView
 from tanklab.gui.views.setup import SetupView
 from tanklab.gui.views.sweep import SweepView
 
@@ -12,4 +13,5 @@ VIEWS: dict[str, Callable[[AppState], View]] = {
     "Set up": SetupView,
     "Sweep": SweepView,
     "Locate": LocateView,
+    "Review": ReviewView,
 }

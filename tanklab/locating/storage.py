@@ -28,8 +28,8 @@ logger = logging.getLogger(__name__)
 FORMAT = "tanklab-results"
 FORMAT_VERSION = 1
 
-RESULTS = "results"
-HEADER = "analysis.json"
+RESULTS = layout.RESULTS
+HEADER = layout.ANALYSIS
 HEATMAPS = "heatmaps"
 
 

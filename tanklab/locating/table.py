@@ -88,8 +88,14 @@ def _strengths(estimate: SourceEstimate, number: int) -> str:
     return "\n".join(map(strength_text, estimate.fit.strengths[estimate.receivers.index(number)]))
 
 
-def _table(estimates: list[SourceEstimate], columns: dict[str, _Cell]) -> list[str]:
-    """A cell may have several lines. Columns that would say nothing are left out."""
+def estimate_cells(estimates: list[SourceEstimate], scene: Scene) -> dict[str, list[str]]:
+    """The columns of ``describe``'s table, by title, with every row."""
+    columns = _naming_columns(estimates) | _estimate_columns(scene)
+    cells = {title: list(map(cell, estimates)) for title, cell in columns.items()}
+    return {title: texts for title, texts in cells.items() if any(texts)}
+
+
+def _naming_columns(estimates: list[SourceEstimate]) -> dict[str, _Cell]:
     naming: dict[str, _Cell] = {}
     if any(item.condition for item in estimates):  # a shot in files has none
         naming["shot"] = lambda item: str(item.shot)
@@ -99,7 +105,12 @@ def _table(estimates: list[SourceEstimate], columns: dict[str, _Cell]) -> list[s
         naming[key] = partial(_varied, key=key)
     if any(item.rank > 1 for item in estimates):
         naming["source"] = lambda item: str(item.rank)
-    columns = naming | columns
+    return naming
+
+
+def _table(estimates: list[SourceEstimate], columns: dict[str, _Cell]) -> list[str]:
+    """A cell may have several lines. Columns that would say nothing are left out."""
+    columns = _naming_columns(estimates) | columns
 
     def rows_of(items: list[SourceEstimate]) -> list[tuple[str, ...]]:
         cells = ([cell(item).split("\n") for cell in columns.values()] for item in items)

@@ -28,6 +28,8 @@ SCENE = "scene.toml"
 LOG = "log.txt"
 LOCK = "writer.lock"
 CAPTURES = "captures"
+RESULTS = "results"
+ANALYSIS = "analysis.json"  # in each analysis's folder, in RESULTS
 
 _REQUIRED = {"id": str, "status": str, "conditions": list, "scene": dict, "attempts": list}
 
