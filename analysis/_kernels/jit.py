@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from hashlib import sha256
 from numbers import Number
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 from numba import __version__ as numba_version
 from numba import extending, njit
+from numba.core.runtime import rtsys
 
 # Without wrappers for Python, a helper compiles in half the time.
 _NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -37,6 +39,7 @@ class Kernel:
         self.function, self._failed = function, False
         compiled: Any = njit(nogil=True, error_model="numpy")(function)
         self.compiled = compiled
+        self._index: Any = None
         # Cached code names its module. Under a checkout's bare folder name, no other process could load it.
         if not function.__module__.startswith("analysis."):
             with suppress(RuntimeError, AttributeError, OSError):  # nowhere to write, or another numba
@@ -48,6 +51,18 @@ class Kernel:
                 # Files that are cut short, or that name another release's classes, are compiled over.
                 index._load_index = _or_else(index._load_index, dict)
                 index.load, index.save = _or_else(index.load), _or_else(index.save)
+                compiled._cache.load_overload = partial(_load_compiled, compiled._cache)
+                self._index = index
+
+    @property
+    def ready(self) -> bool:
+        """Whether it has been compiled, by this process or an earlier one."""
+        return bool(getattr(self.compiled, "overloads", None) or (self._index and self._index._load_index()))
+
+    @property
+    def cache_stem(self) -> Path | None:
+        """Where its compiled code is kept, less the files' endings; None if nowhere."""
+        return self._index and Path(self._index._index_path).with_suffix("")
 
     def __call__(self, *arguments: Any) -> Any:
         if not self._failed:
@@ -71,6 +86,12 @@ class Kernel:
 
 
 kernel = Kernel
+
+
+def _load_compiled(cache: Any, signature: Any, context: Any) -> Any:
+    """numba would first import its whole compiler, which takes longer than most commands' own work."""
+    rtsys.initialize(context)
+    return cache._load_overload(signature, context)
 
 
 def _or_else(action: Callable[..., Any], default: Callable[[], Any] = lambda: None) -> Callable[..., Any]:
