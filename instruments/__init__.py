@@ -4,47 +4,7 @@ Each driver connects when it is constructed and is a context manager. Wire traff
 "tanklab.wire" at DEBUG level.
 """
 
-from tanklab.instruments.agilent.dso5034a import DSO5034A
-from tanklab.instruments.carriage_frame import CarriageFrame
-from tanklab.instruments.conformance import AmplifierRules, GeneratorRules, ScopeRules, StageRules
-from tanklab.instruments.errors import (
-    InstrumentError,
-    LinkError,
-    MotionError,
-    NoTriggerError,
-    PositionUnknownError,
-    SettingError,
-)
-from tanklab.instruments.limits import AmplifierLimits, GeneratorLimits, ScopeLimits, StageLimits
-from tanklab.instruments.marlin.ender5 import Ender5
-from tanklab.instruments.protocols import Amplifier, Generator, Scope, ScopeSetup, Stage, Trace
-from tanklab.instruments.siglent.sdg2042x import SDG2042X
-from tanklab.instruments.srs.sim900 import SIM900
+import lazy_loader as _lazy_loader
 
-__all__ = [
-    "DSO5034A",
-    "SDG2042X",
-    "SIM900",
-    "Amplifier",
-    "AmplifierLimits",
-    "AmplifierRules",
-    "CarriageFrame",
-    "Ender5",
-    "Generator",
-    "GeneratorLimits",
-    "GeneratorRules",
-    "InstrumentError",
-    "LinkError",
-    "MotionError",
-    "NoTriggerError",
-    "PositionUnknownError",
-    "Scope",
-    "ScopeLimits",
-    "ScopeRules",
-    "ScopeSetup",
-    "SettingError",
-    "Stage",
-    "StageLimits",
-    "StageRules",
-    "Trace",
-]
+# Imported on first use, so that reading a run does not load the drivers.
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

@@ -105,7 +105,10 @@ def read_journal(path: Path) -> Iterator[Any]:
                 checksum, _, text = line.strip().partition(b" ")
                 if checksum == b"%08x" % zlib.crc32(text):  # as in studies of format 1
                     yield json.loads(text)
-                elif (entry := json.loads(line)).pop("crc32") == _checksum(entry):
+                    continue
+                entry = json.loads(line)
+                stated, as_written = entry.pop("crc32"), line.rpartition(b', "crc32"')[0] + b"}"
+                if stated == zlib.crc32(as_written) or stated == _checksum(entry):  # the first is quicker
                     yield entry
 
 

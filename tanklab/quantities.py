@@ -23,6 +23,20 @@ _KINDS = {
     "rad": ("an angle", "30 deg"),
     "degC": ("a temperature", "21 degC"),
 }
+# The usual units spare a command the second that Pint takes to load.
+_PREFIXES = {
+    "M": 1e6,
+    "k": 1e3,
+    "c": 1e-2,
+    "m": 1e-3,
+    "u": 1e-6,
+    "\N{GREEK SMALL LETTER MU}": 1e-6,
+    "n": 1e-9,
+}
+_PREFIXED = {
+    unit: {prefix + unit: size for prefix, size in _PREFIXES.items()}
+    for unit in ("m", "s", "Hz", "V", "m/s", "ohm")
+}
 _NUMBER = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
 # Pint gets only a plain unit: on its own it evaluates arithmetic, and reads "1,5" as 15.
 _QUANTITY = re.compile(rf"({_NUMBER})\s*([^\W\d]+(?:\s*/\s*[^\W\d]+)?|°[CF]?)?")
@@ -55,8 +69,8 @@ def parse_quantity(value: Any, unit: str, bare: str | None = None) -> float:
         number, written = float(match[1]), match[2] or bare or unit
         if written in ("deg", "°") and unit == "rad":
             number = math.radians(number)
-        elif (written, unit) == ("mm", "m"):  # spares a jog the second that Pint takes to load
-            number = float(f"{number / 1e3:.15g}")
+        elif written in _PREFIXED.get(unit, ()):
+            number = float(f"{number * _PREFIXED[unit][written]:.15g}")
         elif written != unit:
             try:
                 number = float(f"{_registry().Quantity(number, written).m_as(unit):.15g}")

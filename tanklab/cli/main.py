@@ -1,6 +1,8 @@
 """The ``tanklab`` program: gathers the commands and turns errors into messages and exit statuses."""
 
+import atexit
 import functools
+import gc
 import importlib
 import inspect
 import io
@@ -27,6 +29,8 @@ COMMANDS = {
     "Analysis": ["info", "locate", "track", "field", "calibrate", "bound", "place", "study"],
     "Files": ["import", "export", "report"],
 }
+
+_OBJECTS_OF_IMPORTS = 400_000  # NumPy, SciPy, numba and matplotlib together make about that many
 
 _TRACE = inspect.Parameter(
     "trace",
@@ -147,19 +151,40 @@ class _Group(TyperGroup):
         return _with_bare_flags(super().get_params(ctx))
 
 
-def build_app() -> typer.Typer:
+def build_app(only: str | None = None) -> typer.Typer:
+    """With every command, unless ``only`` names one."""
+    known = any(only in names for names in COMMANDS.values())
     app = typer.Typer(cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_top_level)
     for group, names in COMMANDS.items():
         for name in names:
+            if known and name != only:
+                continue
             file = f"{name}_" if keyword.iskeyword(name) else name
             module = importlib.import_module(f"tanklab.cli.commands.{file}")
             app.command(name, cls=_Command, rich_help_panel=group)(_with_trace_and_messages(module.command))
     return app
 
 
+def _spare_imports_the_collector() -> None:
+    """Imports make few objects that die, yet searching them, during the start and again at the exit, would
+    take a fifth of a short command's time. After one late search, collection goes on as usual."""
+    usual = gc.get_threshold()
+
+    def restore(phase: str, details: dict[str, int]) -> None:
+        if phase == "stop":
+            gc.callbacks.remove(restore)
+            gc.freeze()
+            gc.set_threshold(*usual)
+
+    gc.callbacks.append(restore)
+    gc.set_threshold(_OBJECTS_OF_IMPORTS)
+    atexit.register(gc.freeze)
+
+
 def main() -> None:
+    _spare_imports_the_collector()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows code page cannot show every file name
-    build_app()(prog_name="tanklab")
+    build_app(only=sys.argv[1] if sys.argv[1:] else None)(prog_name="tanklab")

@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 
-from tanklab.analysis.methods.measured.scan import Scan
 from tanklab.analysis.progress import Progress
 from tanklab.analysis.scene import Scene
 from tanklab.errors import InputError
@@ -16,6 +15,9 @@ from tanklab.locating.results import Results
 from tanklab.locating.runs import analyse_run
 from tanklab.parallel.local import check_placement
 from tanklab.store import Run
+
+if TYPE_CHECKING:
+    from tanklab.analysis.methods.measured.scan import Scan
 
 DEFAULT_HEATMAPS = 12
 
@@ -32,7 +34,7 @@ def locate(
     sources: int = 1,
     step: Quantity | None = None,
     gains: ArrayLike | str | Path | None = None,
-    replicas: Run | Scan | str | Path | None = None,
+    replicas: "Run | Scan | str | Path | None" = None,
     receivers: Sequence[int] | None = None,
     condition: str | None = None,
     shots: Sequence[int] | None = None,

@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-from tanklab.config.sweep import DEFAULT_CONDITION
 from tanklab.locating.shot import LocatedShot
 
 if TYPE_CHECKING:
@@ -10,6 +9,7 @@ if TYPE_CHECKING:
 
 
 def shot_figure(found: LocatedShot, *, title: str | None = None, simulated: bool = False) -> "Figure":
+    from tanklab.config.sweep import DEFAULT_CONDITION
     from tanklab.figures.heatmap import heatmap_figure
 
     assert found.located is not None

@@ -9,20 +9,19 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from tanklab.analysis.errors import AnalysisError
-from tanklab.analysis.methods.measured.scan import Scan
 from tanklab.analysis.methods.registry import is_blind, takes_replicas
 from tanklab.analysis.methods.settings import LocateSettings
 from tanklab.analysis.progress import Progress
 from tanklab.analysis.scene import Scene
 from tanklab.errors import InputError
 from tanklab.locating.runs import choose_shots, slow_phases_only
-from tanklab.locating.scans import load_scan
 from tanklab.locating.spec import BLIND_CURE, AnalysisSpec, as_scene, make_spec, scene_for_run, spec_for_run
 from tanklab.quantities import parse_option
 from tanklab.readers.gains import given_gains
 from tanklab.store import Run, Shot, is_run, layout
 
 if TYPE_CHECKING:
+    from tanklab.analysis.methods.measured.scan import Scan
     from tanklab.readers import ReadOptions
 
 Quantity = float | str
@@ -50,7 +49,7 @@ def read_request(
     sources: int | str,
     step: Quantity | None,
     gains: ArrayLike | str | Path | None,
-    replicas: Run | Scan | str | Path | None,
+    replicas: "Run | Scan | str | Path | None",
     receivers: Sequence[int] | None,
     condition: str | None,
     shots: Sequence[int] | None,
@@ -111,18 +110,24 @@ def _run_or_files(source: Run | str | Path | Sequence[str | Path]) -> Run | list
 
 
 def _scan(
-    given: Run | Scan | str | Path | None,
+    given: "Run | Scan | str | Path | None",
     source: Run | list[Path],
     settings: LocateSettings,
     scene: Scene,
     progress: Progress | None,
-) -> Scan | None:
+) -> "Scan | None":
     if not takes_replicas(settings.method):
         refuse({"replicas": given}, f"is for the method measured, not for {settings.method}")
         return None
     if given is None and isinstance(source, Run) and source.sweep is not None:
         given = source.sweep.analysis.replicas
-    if given is None or isinstance(given, Scan):
+    if given is None:
+        return None
+    # These load SciPy, which a finished analysis can be repeated without.
+    from tanklab.analysis.methods.measured.scan import Scan
+    from tanklab.locating.scans import load_scan
+
+    if isinstance(given, Scan):
         return given
     return load_scan(
         given, band=settings.band or scene.band, progress=progress and slow_phases_only(progress)

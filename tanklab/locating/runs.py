@@ -17,6 +17,7 @@ from tanklab.locating.results import Results
 from tanklab.locating.shot import band_for, bare_result, load_records, locate_records, showing, waveform_for
 from tanklab.locating.spec import AnalysisSpec
 from tanklab.locating.storage import RESULTS, AnalysisWriter, read_shots, stored_heatmaps
+from tanklab.locating.unchanged import Unchanged
 from tanklab.parallel.local import run_tasks
 from tanklab.store import Run, Shot, ShotRecords, Transmitted
 from tanklab.version import __version__
@@ -65,7 +66,8 @@ def analyse_run(
     folder = (out or run.path / RESULTS) / name
     stored = {} if redo else read_shots(folder, fit=fit)
     inherited = {} if redo or out is None else read_shots(run.path / RESULTS / name)
-    done = _still_valid(run, spec, shots, inherited | stored, progress)
+    unchanged = Unchanged(run, folder)
+    done = _still_valid(run, spec, shots, inherited | stored, unchanged, progress)
     reused = len(done)
     drawn = {shot for shot in stored_heatmaps(folder) if shot in done and shot in stored}
     pictured = spread(_locatable(run, spec, shots), heatmaps if save else 0)
@@ -86,6 +88,8 @@ def analyse_run(
 
     with ExitStack() as stack:
         writer = stack.enter_context(closing(AnalysisWriter(folder, run, spec)))
+        if save:
+            stack.callback(unchanged.save)
         stack.enter_context(showing(progress and slow_phases_only(progress)))
         outcomes = run_tasks(
             work,
@@ -101,13 +105,15 @@ def analyse_run(
             for result in done.values():
                 if result.shot not in stored:
                     writer.add(result)
-        failures = []
+        failures, by_index = [], {shot.index: shot for shot in todo}
         for result, picture in stack.enter_context(closing(outcomes)):
             done[result.shot] = result if fit else result.without_fits()
             if result.problem:
                 failures.append(result)
             elif save:
                 writer.add(result, picture)
+                if not result.warnings:
+                    unchanged.note(by_index[result.shot], result.digest)
         results = [done[shot.index] for shot in shots]
         require_an_estimate(run, results)
         # Stored last, so that settings under which every shot fails leave no analysis behind.
@@ -142,26 +148,35 @@ def _analyse(
 
 
 def _still_valid(
-    run: Run, spec: AnalysisSpec, shots: list[Shot], stored: dict[int, ShotResult], progress: Progress | None
+    run: Run,
+    spec: AnalysisSpec,
+    shots: list[Shot],
+    stored: dict[int, ShotResult],
+    unchanged: Unchanged,
+    progress: Progress | None,
 ) -> dict[int, ShotResult]:
     """Stored estimates whose records are unchanged. Contents decide, so a copied run keeps its results."""
     candidates = [shot for shot in shots if shot.index in stored and stored[shot.index].estimates]
     report = progress and slow_phases_only(progress)
     valid = {}
     for checked, shot in enumerate(candidates, 1):
-        now = bare_result(load_records(run, shot, spec), spec)
-        if now.digest == stored[shot.index].digest:
-            valid[shot.index] = replace(now, estimates=stored[shot.index].estimates)
+        old = stored[shot.index]
+        if not old.warnings and unchanged.confirms(shot, old.digest):
+            valid[shot.index] = old
+        elif (now := bare_result(load_records(run, shot, spec), spec)).digest == old.digest:
+            valid[shot.index] = replace(now, estimates=old.estimates)
+            if not now.warnings:
+                unchanged.note(shot, now.digest)
         if report:
             report("Checking stored results", checked, len(candidates))
     return valid
 
 
 def _locatable(run: Run, spec: AnalysisSpec, shots: list[Shot]) -> list[int]:
-    heard = np.zeros(run.planned, int)
     stored = run.stored()
-    heard[stored] = np.isin(run.steps.receivers[stored], spec.rows).sum(axis=1)
-    return [shot.index for shot in shots if heard[list(shot.captures)].sum() >= 2]
+    counts = np.isin(run.steps.receivers[stored], spec.rows).sum(axis=1)
+    heard = np.bincount(run.steps.shot[stored], counts, minlength=run.planned)
+    return [shot.index for shot in shots if heard[shot.index] >= 2]
 
 
 def spread(shots: list[int], count: int | None) -> set[int]:

@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tanklab.analysis.errors import AnalysisError
-from tanklab.analysis.methods.measured.scan import Scan
 from tanklab.analysis.methods.registry import is_blind
 from tanklab.analysis.methods.settings import LocateSettings
 from tanklab.analysis.progress import Progress
@@ -28,6 +27,7 @@ from tanklab.store import Run, Shot, ShotRecords, Transmitted
 
 if TYPE_CHECKING:
     from tanklab.analysis.locator import Locator
+    from tanklab.analysis.methods.measured.scan import Scan
 
 _progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
 _preparing = threading.Lock()
@@ -149,13 +149,13 @@ def showing(progress: Progress | None) -> Iterator[None]:
         _progress.reset(token)
 
 
-def _locator(scene: Scene, settings: LocateSettings, replicas: Scan | None) -> "Locator":
+def _locator(scene: Scene, settings: LocateSettings, replicas: "Scan | None") -> "Locator":
     with _preparing:  # two threads would otherwise each prepare the same scene
         return _cached_locator(json.dumps(scene_to_dict(scene)), settings, replicas)
 
 
 @lru_cache(maxsize=2)  # few, as each may hold a tank's replicas
-def _cached_locator(scene_text: str, settings: LocateSettings, replicas: Scan | None) -> "Locator":
+def _cached_locator(scene_text: str, settings: LocateSettings, replicas: "Scan | None") -> "Locator":
     from tanklab.analysis.locator import Locator
 
     inputs: dict[str, Any] = {} if replicas is None else {"replicas": replicas}

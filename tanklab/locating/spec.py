@@ -5,21 +5,22 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tanklab.analysis.errors import AnalysisError
-from tanklab.analysis.methods.measured.scan import Scan, check_receivers
 from tanklab.analysis.methods.registry import is_blind, method_info
 from tanklab.analysis.methods.settings import LocateSettings
 from tanklab.analysis.ray_fit import complex_from_dict, complex_to_dict
 from tanklab.analysis.scene import Scene
 from tanklab.config.scene import load_scene, scene_to_dict
 from tanklab.errors import InputError
-from tanklab.locating.scans import load_scan
 from tanklab.store import Run
 from tanklab.version import __version__, source_digest
+
+if TYPE_CHECKING:
+    from tanklab.analysis.methods.measured.scan import Scan
 
 BLIND_CURE = "Use a blind method, such as auto."
 _SAME_STOP = 0.01  # metres
@@ -32,7 +33,7 @@ class AnalysisSpec:
     scene: Scene
     settings: LocateSettings
     rows: tuple[int, ...]
-    replicas: Scan | None = None
+    replicas: "Scan | None" = None
 
     def settings_for(self, rows: tuple[int, ...]) -> LocateSettings:
         """The settings for a shot that only these receivers heard."""
@@ -57,7 +58,11 @@ class AnalysisSpec:
         """Reads the scan, if there was one, from where it then lay."""
         values: Any = {key: tuple(item) if isinstance(item, list) else item for key, item in settings.items()}
         receivers, scan = values.pop("receivers"), values.pop("replicas", None)
-        replicas = load_scan(scan["path"], band=scene.band) if scan else None
+        replicas = None
+        if scan:
+            from tanklab.locating.scans import load_scan
+
+            replicas = load_scan(scan["path"], band=scene.band)
         if values.get("gains") is not None:
             values["gains"] = complex_from_dict(values["gains"])
         return make_spec(scene, LocateSettings(**values), receivers, replicas)
@@ -79,7 +84,7 @@ def make_spec(
     scene: Scene,
     settings: LocateSettings | None,
     receivers: Sequence[int] | None,
-    replicas: Scan | None = None,
+    replicas: "Scan | None" = None,
 ) -> AnalysisSpec:
     """``receivers`` are numbered from 1; by default, all."""
     if scene.search is None:
@@ -95,6 +100,8 @@ def make_spec(
         raise InputError(f"Too few receivers: locating needs at least 2, and there is only {numbers}.")
     settings = settings or LocateSettings()
     if replicas is not None:
+        from tanklab.analysis.methods.measured.scan import check_receivers
+
         try:
             check_receivers(replicas.scene, scene)
         except AnalysisError as error:
@@ -109,7 +116,7 @@ def spec_for_run(
     scene: Scene | str | Path | None = None,
     settings: LocateSettings | None = None,
     receivers: Sequence[int] | None = None,
-    replicas: Scan | None = None,
+    replicas: "Scan | None" = None,
 ) -> AnalysisSpec:
     spec = make_spec(scene_for_run(run, scene), settings, receivers, replicas)
     if not is_blind(spec.settings.method) and not run.waveforms:

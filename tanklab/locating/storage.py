@@ -105,8 +105,8 @@ def read_shots(folder: Path, *, fit: bool = True) -> dict[int, ShotResult]:
     """The latest sound entry for each shot."""
     results = {}
     for journal in sorted(folder.glob("shots-*.jsonl")):
-        for result in filter(None, map(parse_entry, read_journal(journal))):
-            results[result.shot] = result if fit else result.without_fits()
+        for result in filter(None, (parse_entry(entry, fit) for entry in read_journal(journal))):
+            results[result.shot] = result
     return results
 
 
@@ -190,9 +190,11 @@ def shot_entry(result: ShotResult) -> dict[str, Any]:
     }
 
 
-def parse_entry(entry: dict[str, Any]) -> ShotResult | None:
+def parse_entry(entry: dict[str, Any], fit: bool = True) -> ShotResult | None:
     """None for an entry that cannot be read, whose shot then counts as not done."""
     try:
+        for estimate in () if fit else entry["estimates"]:
+            estimate.pop("fit", None)
         return ShotResult(
             shot=entry["shot"],
             digest=entry["digest"],

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tanklab.config.vary import list_text
 from tanklab.formatting import duration_text, length_number, length_text, length_unit, size_text
 from tanklab.notebook.html import summary_html
 
@@ -115,6 +114,8 @@ def _sweep_facts(sweep: Any, bench: Any, steps: Any, scene: Any) -> dict[str, st
         return facts | {"Origin": "imported from files"}
     facts["Bench"] = "simulated" if bench is not None and bench.simulated else "real"
     facts["Sweep"] = f"{sweep.mode} mode, {sweep.path.kind} path"
+    from tanklab.config.vary import list_text
+
     facts |= {key: list_text(key, values) for key, values in sweep.vary.items()}
     if sweep.metadata:
         facts["Metadata"] = ", ".join(f"{key} = {value}" for key, value in sweep.metadata.items())

@@ -11,8 +11,6 @@ from concurrent import futures
 from contextlib import closing
 from typing import Any, Protocol, TypeVar
 
-import psutil
-
 from tanklab.analysis.progress import Progress
 from tanklab.errors import InputError, TanklabError
 
@@ -143,6 +141,8 @@ def core_count() -> int:
 
 def _affordable_workers() -> int:
     """Each worker will grow about as large as this process, which has done the same work."""
+    import psutil
+
     fitting = psutil.virtual_memory().available // (1.5 * psutil.Process().memory_info().rss)
     return max(1, min(core_count(), int(fitting)))
 
@@ -213,6 +213,8 @@ def _work(task: Any) -> Any:
 
 def _serve_parent(pid: int, function: Callable[[Any], Any]) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+    import psutil
+
     global _function
     _function = function
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -5,13 +5,15 @@ import io
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import h5py
 import numpy as np
 
 from tanklab.atomic import write_atomically
 from tanklab.errors import TanklabError
+
+if TYPE_CHECKING:  # slow to import, and of no use to a command that reads only waveform files
+    import h5py
 
 _CHUNK = 1 << 20
 
@@ -22,6 +24,8 @@ class DamagedFileError(TanklabError):
 
 def write_file(path: Path, groups: Mapping[str, Mapping[str, Any]]) -> None:
     """Write groups of named values: arrays as datasets, numbers and text as attributes."""
+    import h5py
+
     image = io.BytesIO()  # built in memory, so that a full disk is one plain OSError
     with h5py.File(
         image, "w", libver=("v108", "v108")
@@ -42,8 +46,10 @@ def write_file(path: Path, groups: Mapping[str, Mapping[str, Any]]) -> None:
 
 
 @contextmanager
-def open_file(path: Path) -> Iterator[h5py.File]:
+def open_file(path: Path) -> Iterator["h5py.File"]:
     """Any failure to read inside the block is reported as damage to this file."""
+    import h5py
+
     try:
         with h5py.File(path, "r", locking=False) as file:  # never written again, so no lock is needed
             yield file
@@ -55,8 +61,10 @@ def open_file(path: Path) -> Iterator[h5py.File]:
         raise DamagedFileError(f"{path} is damaged ({error}). Restore it from a copy.") from None
 
 
-def read_group(group: h5py.Group) -> dict[str, Any]:
+def read_group(group: "h5py.Group") -> dict[str, Any]:
     """What ``write_file`` was given for one group, once it has passed its checksum."""
+    import h5py
+
     stored = {key: np.asarray(value) for key, value in group.attrs.items()}
     stored |= {key: group[key][()] for key in group if isinstance(group[key], h5py.Dataset)}
     if stored.pop("sha256").item() != _digest(stored).encode():

@@ -38,8 +38,12 @@ def is_run(path: str | Path) -> bool:
     return (Path(path) / MANIFEST).is_file()
 
 
+def capture_name(index: int) -> str:
+    return f"{index:06d}.h5"
+
+
 def capture_path(folder: Path, index: int) -> Path:
-    return folder / CAPTURES / f"{index:06d}.h5"
+    return folder / CAPTURES / capture_name(index)
 
 
 def waveform_group(number: int) -> str:

@@ -5,20 +5,16 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from filelock import FileLock, Timeout
 from numpy.typing import NDArray
 
 from tanklab.analysis.dsp.alignment import aligned
 from tanklab.analysis.progress import Progress
 from tanklab.analysis.scene import Scene
-from tanklab.config.bench import Bench
 from tanklab.config.model import parse_model
 from tanklab.config.scene import scene_from_dict
-from tanklab.config.sweep import Sweep
-from tanklab.config.vary import bench_with
 from tanklab.errors import InputError
 from tanklab.instruments.protocols import Trace
 from tanklab.store import layout
@@ -26,6 +22,10 @@ from tanklab.store.capture import Capture, read_capture, read_raw
 from tanklab.store.hdf5 import DamagedFileError, open_file, read_group
 from tanklab.store.search import Batch, read_batches
 from tanklab.store.steps import Position, Shot, Steps, position_or_none
+
+if TYPE_CHECKING:  # slow to import, and of no use to a command that reads only waveform files
+    from tanklab.config.bench import Bench
+    from tanklab.config.sweep import Sweep
 
 _PRESUMED_DEAD_AFTER = 600.0  # seconds without a capture, where the lock cannot be tried
 
@@ -135,13 +135,17 @@ class RunReader:
         return scene
 
     @cached_property
-    def sweep(self) -> Sweep | None:
+    def sweep(self) -> "Sweep | None":
         """None in an imported run, as is ``bench``."""
+        from tanklab.config.sweep import Sweep
+
         values = self.manifest.get("sweep")
         return parse_model(Sweep, values, self.path / layout.MANIFEST) if values else None
 
     @cached_property
-    def bench(self) -> Bench | None:
+    def bench(self) -> "Bench | None":
+        from tanklab.config.bench import Bench
+
         values = self.manifest.get("bench")
         return parse_model(Bench, values, self.path / layout.MANIFEST) if values else None
 
@@ -185,12 +189,14 @@ class RunReader:
         band = self._combinations[self.steps.combination[index]].get("band")
         return (band[0], band[1]) if band else self.scene.band
 
-    def sweep_for(self, index: int) -> Sweep | None:
+    def sweep_for(self, index: int) -> "Sweep | None":
         """The sweep with the varied values of capture ``index`` put in."""
         return self.sweep and self.sweep.with_values(self.steps[index].values)
 
-    def bench_for(self, index: int) -> Bench | None:
+    def bench_for(self, index: int) -> "Bench | None":
         """The bench with the amplifier as it was set for capture ``index``."""
+        from tanklab.config.vary import bench_with
+
         return self.bench and bench_with(self.bench, self.steps[index].values)
 
     def amplifier_gain(self, index: int, channel: int) -> float:
@@ -281,6 +287,8 @@ class RunReader:
         return path
 
     def _has_writer(self) -> bool:
+        from filelock import FileLock, Timeout
+
         if not (self.path / layout.LOCK).exists():
             return False
         try:

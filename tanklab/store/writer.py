@@ -5,17 +5,12 @@ import uuid
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
-
-from filelock import FileLock, Timeout
+from typing import TYPE_CHECKING, Any, Self
 
 from tanklab.analysis.scene import Scene
 from tanklab.atomic import PARTIAL_SUFFIX, partial_name, rename_durably, write_atomically
-from tanklab.config.bench import Bench
 from tanklab.config.scene import save_scene, scene_to_dict
-from tanklab.config.sweep import Sweep
 from tanklab.config.toml_files import toml_text
-from tanklab.config.vary import varied_unit
 from tanklab.errors import InputError, TanklabError
 from tanklab.instruments.protocols import Trace
 from tanklab.store import layout
@@ -26,6 +21,10 @@ from tanklab.store.reader import Transmitted
 from tanklab.store.run import Run
 from tanklab.store.search import Batch, append_batch
 from tanklab.store.steps import Steps
+
+if TYPE_CHECKING:
+    from tanklab.config.bench import Bench
+    from tanklab.config.sweep import Sweep
 
 _COPY_NOTE = "A copy, in SI units, of what manifest.json holds. Editing it does not change this run."
 
@@ -50,8 +49,8 @@ def create_run(
     *,
     steps: Steps,
     scene: Scene,
-    sweep: Sweep | None = None,
-    bench: Bench | None = None,
+    sweep: "Sweep | None" = None,
+    bench: "Bench | None" = None,
     transmitted: Transmitted | None = None,
     about: dict[str, Any] | None = None,
     played: Sequence[tuple[Transmitted | None, tuple[float, float] | None]] = (),
@@ -60,6 +59,8 @@ def create_run(
 
     ``played`` replaces ``transmitted`` where settings vary: the waveform and band of each combination.
     """
+    from tanklab.config.vary import varied_unit
+
     path = Path(path)
     played = played or [(transmitted, None) for _ in steps.combinations]
     waveforms = {id(each.samples): each for each, _ in played if each}  # combinations may share one
@@ -118,6 +119,8 @@ class RunWriter:
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
         layout.read_manifest(self.path)  # no lock file in a folder that is not a run
+        from filelock import FileLock, Timeout
+
         self._lock = FileLock(self.path / layout.LOCK, thread_local=False)
         try:
             self._lock.acquire(timeout=1.0)  # a reader holds it for an instant to learn the status

@@ -7,7 +7,6 @@ from math import prod
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.spatial import KDTree
 from scipy.special import i0
 
 from tanklab.analysis.errors import AnalysisError
@@ -47,6 +46,8 @@ class Lattice:
     @classmethod
     def through(cls, positions: Floats) -> "Lattice":
         """The grid that (S, 3) stops lie on. Some may be repeated, and some missing."""
+        from scipy.spatial import KDTree  # slow to import
+
         places = np.unique(positions.round(7), axis=0)
         if len(places) < MIN_STOPS:
             raise AnalysisError(f"A scan needs {MIN_STOPS} stops or more; this has {len(places)}.")
