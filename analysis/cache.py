@@ -1,6 +1,6 @@
 """Arrays that are slow to prepare, kept on disk between commands. See docs/reference/caches.md.
 
-An entry is a .npy file followed by its CRC-32. It is written under another name and never changed, so it
+An entry is a .npy file followed by its CRC-32. It is written under another name and never in place, so it
 needs no lock. Whatever goes wrong with the folder or a file, the array is just prepared again.
 """
 
@@ -45,36 +45,42 @@ def code_digest(*folders: Path) -> str:
 _CODE = code_digest(Path(__file__).parent)  # now, since an upgrade may replace the files while we run
 
 
-def cache_folder() -> Path | None:
-    """None if the cache is turned off, or if the user has no home."""
-    if not _size_limit():
-        return None
-    with suppress(RuntimeError, KeyError, OSError):
-        named = os.environ.get(FOLDER_VARIABLE)
-        folder = Path(named) if named else user_cache_path("tanklab", appauthor=False)
-        return folder.expanduser()
-    return None
-
-
 def cached_array(key: Any, prepare: Callable[[], np.ndarray]) -> np.ndarray:
     """What ``prepare`` returns: from disk, if this code has prepared it before. Do not write to it.
 
     key: all that the array depends on, as numbers, text, arrays, and lists, tuples and dataclasses of them.
-    A stored array is mapped into memory, so that processes share it.
     """
-    folder = cache_folder()
-    if folder is None:
-        return prepare()
-    name = hashlib.sha256(b"\n".join(_described((_CODE, key)))).hexdigest()[:32]
-    path = folder / "replicas" / f"{name}.npy"
-    if (stored := _read(path)) is not None:
+    if (stored := stored_array(key)) is not None:
         return stored
     start = time.perf_counter()
     array = prepare()
-    if time.perf_counter() - start >= WORTH_KEEPING and array.nbytes < _size_limit():
+    if time.perf_counter() - start >= WORTH_KEEPING:
+        store_array(key, array)
+    return array
+
+
+def stored_array(key: Any) -> np.ndarray | None:
+    """Mapped into memory, so that processes share it; None unless a sound one is there."""
+    path = _path(key)
+    return path and _read(path)
+
+
+def store_array(key: Any, array: np.ndarray) -> None:
+    """If there is room, and somewhere to write."""
+    if (path := _path(key)) and array.nbytes < _size_limit():
         with suppress(OSError):
             _write(path, np.ascontiguousarray(array))
-    return array
+
+
+def _path(key: Any) -> Path | None:
+    """None if the cache is turned off, or if the user has no home."""
+    if not _size_limit():
+        return None
+    name = hashlib.sha256(b"\n".join(_described((_CODE, key)))).hexdigest()[:32]
+    with suppress(RuntimeError, KeyError, OSError):
+        folder = os.environ.get(FOLDER_VARIABLE) or user_cache_path("tanklab", appauthor=False)
+        return Path(folder).expanduser() / "arrays" / f"{name}.npy"
+    return None
 
 
 def _size_limit() -> float:

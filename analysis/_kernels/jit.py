@@ -51,7 +51,7 @@ class Kernel:
                 # Files that are cut short, or that name another release's classes, are compiled over.
                 index._load_index = _or_else(index._load_index, dict)
                 index.load, index.save = _or_else(index.load), _or_else(index.save)
-                compiled._cache.load_overload = partial(_load_compiled, compiled._cache)
+                compiled._cache.load_overload = _or_else(partial(_load_compiled, compiled._cache))
                 self._index = index
 
     @property
@@ -104,15 +104,9 @@ def _or_else(action: Callable[..., Any], default: Callable[[], Any] = lambda: No
     return attempt
 
 
-def interpreted(plain: Kernel, **replacements: Any) -> Callable[..., Any]:
-    """A kernel that uses no vectors, run by Python with its module's helpers or their ``replacements``."""
-    names = dict(plain.function.__globals__)
-    for name, value in list(names.items()):
-        function = getattr(value, "py_func", value)
-        if isinstance(function, FunctionType) and function.__module__ == plain.function.__module__:
-            names[name] = FunctionType(function.__code__, names)
-    names.update(replacements)
-    return FunctionType(plain.function.__code__, names)
+def interpreted(plain: Kernel, **helpers: Any) -> Callable[..., Any]:
+    """A kernel that uses no vectors, run by Python with other ``helpers``."""
+    return FunctionType(plain.function.__code__, plain.function.__globals__ | helpers)
 
 
 def _sources(name: str, seen: set[str]) -> Iterator[bytes]:

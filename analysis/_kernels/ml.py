@@ -5,14 +5,18 @@ equations are those of ``fisher.information_matrix``.
 """
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from tanklab.analysis._kernels import ml_numpy
 from tanklab.analysis._kernels.jit import KernelError, helper, interpreted, kernel, summing_helper
+from tanklab.analysis._kernels.small_jobs import left_to_numpy
 from tanklab.analysis.propagation.three_ray import SHORTEST_RAY
 
 _MAX_STEPS = 60
+_NUMPY_SECONDS, _NUMPY_SECONDS_PER_VALUE = 5e-3, 5e-6  # for a usual descent
 
 
 def scratch_for(receivers: int, bins: int) -> tuple[np.ndarray, ...]:
@@ -24,14 +28,18 @@ def scratch_for(receivers: int, bins: int) -> tuple[np.ndarray, ...]:
     return *map(np.empty, matrices), *map(np.empty, vectors), *(np.empty(s, complex) for s in complexes)
 
 
-def descend(*arguments: Any) -> float:
-    """``_descend``, compiled if it can be."""
-    try:
-        return _descend(*arguments)
-    except KernelError:
-        return interpreted(_descend, _product=lambda rows, first, second: rows[first] @ rows[second])(
-            *arguments
-        )
+def descend(spectra: np.ndarray, *arguments: Any) -> float:
+    """``_descend``, compiled if it can be and if that pays."""
+    if not left_to_numpy(_descend, _NUMPY_SECONDS + spectra.size * _NUMPY_SECONDS_PER_VALUE):
+        with suppress(KernelError):
+            return _descend(spectra, *arguments)
+    steps = {
+        "_trace": ml_numpy.trace,
+        "_match": ml_numpy.match,
+        "_normal_equations": ml_numpy.normal_equations,
+        "_damped_step": ml_numpy.damped_step,
+    }
+    return interpreted(_descend, **steps)(spectra, *arguments)
 
 
 @kernel

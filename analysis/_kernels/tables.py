@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, sparse
+from scipy import fft
 
 from tanklab.analysis.validation import Complexes, Floats
 
@@ -83,6 +83,8 @@ class _Gridded:
     """Sums of any frequencies at ``size`` lags round zero: smear each by a Gaussian, transform, unsmear."""
 
     def __init__(self, cycles: Floats, size: int) -> None:
+        from scipy import sparse  # slow to import
+
         variance = _GAUSSIAN_REACH / (1.5 * np.pi)
         cells = np.round(2 * cycles)[:, None] + np.arange(-_GAUSSIAN_REACH, _GAUSSIAN_REACH + 1)
         shares = np.exp((cells - 2 * cycles[:, None]) ** 2 / (-2 * variance))

@@ -5,7 +5,6 @@ from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import uniform_filter1d
 
 from tanklab.analysis.dsp.conditioning import AnalyticRecords, soft_step
 from tanklab.analysis.propagation.three_ray import longest_lag, ray_delays
@@ -46,7 +45,7 @@ class Onsets:
 def find_onsets(signal: AnalyticRecords, scene: Scene) -> Onsets:
     """Where each record first rises out of its noise, in the record's strongest event."""
     cell = signal.rate / signal.bandwidth
-    power = uniform_filter1d(np.abs(signal.samples) ** 2, max(1, round(cell)), axis=1)
+    power = _running_mean(np.abs(signal.samples) ** 2, max(1, round(cell)))
     noise = _noise_power(power, round(_NOISE_BLOCK * cell))
     # Noise power is exponential; the factor allows for a noise level taken from a few cells.
     rare = 1.5 * np.log(power.shape[1] / cell / ONSET_FALSE_ALARM_PROBABILITY)
@@ -121,10 +120,17 @@ def gate_weights(gates: Floats, signal: AnalyticRecords) -> Floats:
     return soft_step((times - gates[:, :1]) / edge + 1) * soft_step((gates[:, 1:] - times) / (2 * edge) + 0.5)
 
 
+def _running_mean(rows: Floats, width: int) -> Floats:
+    """(L, N), as ``scipy.ndimage.uniform_filter1d`` gives it, whose package is slow to import."""
+    padded = np.pad(rows, ((0, 0), (width // 2, (width - 1) // 2)), mode="symmetric")
+    sums = np.cumsum(np.pad(padded, ((0, 0), (1, 0))), axis=1, dtype=float)
+    return (sums[:, width:] - sums[:, :-width]) / width
+
+
 def _noise_power(power: Floats, block: int) -> Floats:
     """(L,): from the quietest stretches, leaving out any that only pad a record to the others' length."""
     block = max(1, min(block, power.shape[1] // 2))
-    means = uniform_filter1d(power, block, axis=1)[:, block // 2 :: max(1, block // 2)]
+    means = _running_mean(power, block)[:, block // 2 :: max(1, block // 2)]
     noise = np.empty(len(power))
     for row, levels in enumerate(np.sort(means, axis=1)):
         real = levels[levels > 1e-4 * levels[len(levels) // 2]]

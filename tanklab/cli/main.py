@@ -8,6 +8,7 @@ import inspect
 import io
 import keyword
 import logging
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -184,6 +185,9 @@ def _spare_imports_the_collector() -> None:
 
 def main() -> None:
     _spare_imports_the_collector()
+    if "OMP_NUM_THREADS" not in os.environ:
+        # Our matrices are small. Its idle threads spin, and take the cores from those of the kernels.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows code page cannot show every file name

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tanklab.analysis._kernels.small_jobs import small_job
 from tanklab.analysis.progress import Progress
 from tanklab.atomic import save_output
 from tanklab.errors import InputError
@@ -57,7 +58,7 @@ def _locate_files(
         missing=(),
         damaged={},
     )
-    with showing(progress):
+    with showing(progress), small_job():
         return locate_records(records, spec, None), list(read.notes)
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tanklab.analysis._kernels.small_jobs import small_job
 from tanklab.analysis.progress import Progress
 from tanklab.errors import InputError, TanklabError
 from tanklab.locating.estimates import ShotResult, gather_warnings
@@ -16,12 +17,13 @@ from tanklab.locating.pictures import heatmap_png
 from tanklab.locating.results import Results
 from tanklab.locating.shot import band_for, bare_result, load_records, locate_records, showing, waveform_for
 from tanklab.locating.spec import AnalysisSpec
+from tanklab.locating.stamps import Stamps
 from tanklab.locating.storage import RESULTS, AnalysisWriter, read_shots, stored_heatmaps
-from tanklab.locating.unchanged import Unchanged
 from tanklab.parallel.local import run_tasks
 from tanklab.store import Run, Shot, ShotRecords, Transmitted
 from tanklab.version import __version__
 
+_FEW_SHOTS = 3  # NumPy locates that many sooner than the kernels compile
 _WORTH_A_BAR = 0.5  # seconds
 
 
@@ -66,8 +68,8 @@ def analyse_run(
     folder = (out or run.path / RESULTS) / name
     stored = {} if redo else read_shots(folder, fit=fit)
     inherited = {} if redo or out is None else read_shots(run.path / RESULTS / name)
-    unchanged = Unchanged(run, folder)
-    done = _still_valid(run, spec, shots, inherited | stored, unchanged, progress)
+    stamps = Stamps(run, spec.rows)
+    done = _still_valid(run, spec, shots, inherited | stored, stamps, progress)
     reused = len(done)
     drawn = {shot for shot in stored_heatmaps(folder) if shot in done and shot in stored}
     pictured = spread(_locatable(run, spec, shots), heatmaps if save else 0)
@@ -88,9 +90,10 @@ def analyse_run(
 
     with ExitStack() as stack:
         writer = stack.enter_context(closing(AnalysisWriter(folder, run, spec)))
-        if save:
-            stack.callback(unchanged.save)
+        stack.callback(stamps.save)
         stack.enter_context(showing(progress and slow_phases_only(progress)))
+        if len(todo) <= _FEW_SHOTS:
+            stack.enter_context(small_job())
         outcomes = run_tasks(
             work,
             tasks,
@@ -113,7 +116,7 @@ def analyse_run(
             elif save:
                 writer.add(result, picture)
                 if not result.warnings:
-                    unchanged.note(by_index[result.shot], result.digest)
+                    stamps.add(by_index[result.shot], result.digest)
         results = [done[shot.index] for shot in shots]
         require_an_estimate(run, results)
         # Stored last, so that settings under which every shot fails leave no analysis behind.
@@ -152,7 +155,7 @@ def _still_valid(
     spec: AnalysisSpec,
     shots: list[Shot],
     stored: dict[int, ShotResult],
-    unchanged: Unchanged,
+    stamps: Stamps,
     progress: Progress | None,
 ) -> dict[int, ShotResult]:
     """Stored estimates whose records are unchanged. Contents decide, so a copied run keeps its results."""
@@ -161,12 +164,12 @@ def _still_valid(
     valid = {}
     for checked, shot in enumerate(candidates, 1):
         old = stored[shot.index]
-        if not old.warnings and unchanged.confirms(shot, old.digest):
+        if not old.warnings and stamps.confirm(shot, old.digest):
             valid[shot.index] = old
         elif (now := bare_result(load_records(run, shot, spec), spec)).digest == old.digest:
             valid[shot.index] = replace(now, estimates=old.estimates)
             if not now.warnings:
-                unchanged.note(shot, now.digest)
+                stamps.add(shot, now.digest)
         if report:
             report("Checking stored results", checked, len(candidates))
     return valid

@@ -4,18 +4,18 @@ import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
-
-from filelock import FileLock, Timeout
+from typing import TYPE_CHECKING, Any
 
 from tanklab.atomic import PARTIAL_SUFFIX, write_atomically
-from tanklab.config.bench import Bench
 from tanklab.config.model import parse_model
-from tanklab.config.sweep import Sweep
 from tanklab.errors import InputError, TanklabError
 from tanklab.store import layout
 from tanklab.store.hdf5 import DamagedFileError
 from tanklab.store.run import Run
+
+if TYPE_CHECKING:
+    from tanklab.config.bench import Bench
+    from tanklab.config.sweep import Sweep
 
 QUEUE = "queue.json"
 _FORMAT, _FORMAT_VERSION = "tanklab-queue", 1
@@ -35,6 +35,9 @@ class Queue:
     """A queue's folder. ``errors`` and ``stopped_by`` tell of the attempt that returned this object."""
 
     def __init__(self, path: str | Path) -> None:
+        from tanklab.config.bench import Bench
+        from tanklab.config.sweep import Sweep
+
         self.path = Path(path)
         self.errors: dict[str, str] = {}  # by the sweep's name
         self.stopped_by: str | None = None  # the safety fault
@@ -107,7 +110,9 @@ def require_no_queue(path: Path) -> None:
         raise InputError(f"{path} exists and is not an empty folder. Choose a new name for the queue.")
 
 
-def create_queue(path: Path, sweeps: Mapping[str, Sweep], planned: Mapping[str, int], bench: Bench) -> None:
+def create_queue(
+    path: Path, sweeps: Mapping[str, "Sweep"], planned: Mapping[str, int], bench: "Bench"
+) -> None:
     require_no_queue(path)
     listed = {
         "format": _FORMAT,
@@ -128,6 +133,8 @@ def create_queue(path: Path, sweeps: Mapping[str, Sweep], planned: Mapping[str, 
 
 @contextmanager
 def holding_queue(path: Path) -> Iterator[None]:
+    from filelock import FileLock, Timeout
+
     lock = FileLock(path / layout.LOCK, thread_local=False)
     try:
         held = lock.acquire(timeout=0.2)

@@ -117,10 +117,10 @@ class RunWriter:
     """Holds a run's lock, from construction until ``close``."""
 
     def __init__(self, path: str | Path) -> None:
-        self.path = Path(path)
-        layout.read_manifest(self.path)  # no lock file in a folder that is not a run
         from filelock import FileLock, Timeout
 
+        self.path = Path(path)
+        layout.read_manifest(self.path)  # no lock file in a folder that is not a run
         self._lock = FileLock(self.path / layout.LOCK, thread_local=False)
         try:
             self._lock.acquire(timeout=1.0)  # a reader holds it for an instant to learn the status

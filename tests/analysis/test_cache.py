@@ -21,7 +21,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.setenv("TANKLAB_CACHE_DIR", str(tmp_path))
     monkeypatch.setenv("TANKLAB_CACHE_MB", "100")
     monkeypatch.setattr(cache, "WORTH_KEEPING", 0.0)
-    return tmp_path / "replicas"
+    return tmp_path / "arrays"
 
 
 def fetched(key, value, size=1000):

@@ -1,11 +1,14 @@
 """The semi-blind objective, eq. (23) of Weiss et al., on its fast path."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from tanklab.analysis._kernels.jit import KernelError
 from tanklab.analysis._kernels.sbl import INEXACT, Limits, Scratch, sbl_kernel
 from tanklab.analysis._kernels.sbl_bins import BinsScratch, sbl_bins_kernel
 from tanklab.analysis._kernels.simd import WIDTH
+from tanklab.analysis._kernels.small_jobs import left_to_numpy
 from tanklab.analysis._kernels.tables import FINE_OVERSAMPLING, correlation_tables
 from tanklab.analysis._kernels.threads import score_in_threads, thread_count
 from tanklab.analysis.errors import AnalysisError
@@ -17,6 +20,7 @@ from tanklab.analysis.validation import Complexes, Floats, checked_array, unit_s
 # The pivot of two rays is the square of their RMS phase difference across the band.
 _CLOSE_PIVOT = 2e-3
 _MAX_MAGNIFICATION = 1600
+_NUMPY_SECONDS_PER_VALUE = 2e-7  # for each point
 _MAX_BYTES_FOR_BINS = 80 * 2**20  # for all threads together
 
 
@@ -58,19 +62,25 @@ class SblObjective:
         )
 
     def __call__(self, points: Floats) -> Floats:
-        try:
-            if self._tables is None:
-                scores = score_in_threads(
-                    self._by_bins, points, 2e-9 * self._spectra.size * len(self._spectra)
-                )
-            else:
-                scores = score_in_threads(self._by_tables, points, 2e-8 * len(self._spectra) ** 2)
-        except KernelError:
+        scores = self._compiled(points)
+        if scores is None:
             scores = sbl_scores(self._spectra, self._frequencies, self._scene, points, self._floor)
         with np.errstate(over="ignore"):
             scores *= self._scale
             scores *= self._scale
         return scores
+
+    def _compiled(self, points: Floats) -> Floats | None:
+        """None if the kernel cannot be compiled, or if that would not pay."""
+        size, receivers = self._spectra.size, len(self._spectra)
+        if self._tables is None:
+            kernel, work, seconds = sbl_bins_kernel, self._by_bins, 2e-9 * size * receivers
+        else:
+            kernel, work, seconds = sbl_kernel, self._by_tables, 2e-8 * receivers**2
+        if not left_to_numpy(kernel, len(points) * size * _NUMPY_SECONDS_PER_VALUE):
+            with suppress(KernelError):
+                return score_in_threads(work, points, seconds)
+        return None
 
     def _by_tables(self, coordinates: Floats, scores: Floats) -> None:
         tables, scratch = self._tables, Scratch.for_receivers(len(self._spectra))
