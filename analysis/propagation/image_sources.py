@@ -144,14 +144,14 @@ def bounce_counts(cells: Cells) -> NDArray[np.int64]:
     return np.abs(np.stack([cells // 2, (cells + 1) // 2], axis=-1)).reshape(*cells.shape[:-1], 6)
 
 
-def modelled_arrivals(scene: Scene, position: ArrayLike) -> Floats:
-    """(L, I) seconds from a source to each receiver, by every ray with at most one reflection.
+def modelled_arrivals(scene: Scene, position: ArrayLike, order: int = 1) -> Floats:
+    """(L, I) seconds from a source to each receiver, by every ray with at most ``order`` reflections.
 
-    The columns are the direct ray, the surface's, the bottom's, and then the walls'.
+    The columns are the direct ray, the surface's, the bottom's, and then the others'.
     """
     source = checked_array("position", position, (3,))
     receivers, box = scene.receivers[:, None], Box.of(scene)
-    bounces = box.bounces(cells_to_order(1, scene.walls is not None), receivers, source)
+    bounces = box.bounces(cells_to_order(order, scene.walls is not None), receivers, source)
     return box.trace(bounces, receivers, source).lengths / scene.sound_speed
 
 

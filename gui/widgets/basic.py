@@ -129,6 +129,17 @@ def column(*items: Any, margin: int = 0) -> Any:
     return _filled(QtWidgets.QVBoxLayout(), items, margin)
 
 
+def form(*rows: tuple[str, Any]) -> Any:
+    """Captions beside their widgets."""
+    layout = QtWidgets.QFormLayout()
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    layout.setFieldGrowthPolicy(layout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    for caption, widget in rows:
+        layout.addRow(Label(caption, "muted"), widget)
+    return layout
+
+
 def holder(layout: Any) -> Any:
     widget = QtWidgets.QWidget()
     widget.setLayout(layout)

@@ -44,6 +44,7 @@ class Overlay(PixelItem):
         self.carriage: Sequence[float] | None = None
         self.truth: Sequence[float] | None = None
         self.estimates: Sequence[Estimate] = ()
+        self.trails: Sequence[tuple[Any, Any]] = ()  # each has (P, 3) raw and smoothed positions
         self.stamp = ""
         self.numbered = True
 
@@ -68,12 +69,23 @@ class Overlay(PixelItem):
         if self.carriage is not None:
             painter.setPen(pen(theme.CARRIAGE, 1.5))
             painter.drawRect(QRectF(-6, -6, 12, 12).translated(self._at(self.carriage)))
-        for estimate in self.estimates:
-            self._draw_estimate(painter, estimate)
+        for trail in self.trails:
+            self._draw_trail(painter, *trail)
+        for number, estimate in enumerate(self.estimates, 1):
+            self._draw_estimate(painter, estimate, str(number) if len(self.estimates) > 1 else "")
         if self.truth is not None:
             self._draw_truth(painter, self._at(self.truth))
         if self.stamp:
             self._draw_tag(painter, self.stamp, theme.WARNING, QPointF(1e6, 1e6))
+
+    def draw_marks(self, painter: Any, to_pixels: Any) -> None:
+        """The best estimate's region and the truth alone, for a picture at another scale."""
+        own, self._to_pixels = self._to_pixels, to_pixels
+        painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing)
+        self._draw_spread(painter, self.estimates[0])
+        if self.truth is not None:
+            self._draw_truth(painter, self._at(self.truth))
+        self._to_pixels = own
 
     def _draw_tag(self, painter: Any, text: str, colour: str, corner: Any) -> None:
         """Text that can be read on any ground, as near to ``corner`` as the view allows."""
@@ -151,13 +163,22 @@ class Overlay(PixelItem):
             painter.drawEllipse(box)
             painter.setBrush(Qt.BrushStyle.NoBrush)
 
-    def _draw_estimate(self, painter: Any, estimate: Estimate) -> None:
+    def _draw_trail(self, painter: Any, raw: Any, smoothed: Any) -> None:
+        for outline in (pen(theme.FIELD, 3.5), pen(theme.ESTIMATE, 1.5)):
+            painter.setPen(outline)
+            painter.drawPolyline(polygon(self._places(smoothed)))
+        painter.setPen(pen(theme.ESTIMATE, 4))
+        painter.drawPoints(polygon(self._places(raw)))
+
+    def _draw_estimate(self, painter: Any, estimate: Estimate, number: str) -> None:
         centre, unreliable = self._at(estimate.position), estimate.reliable is False
         colour = theme.BAD if unreliable else theme.ESTIMATE
         self._draw_spread(painter, estimate)
         for outline in (pen(theme.FIELD, 4), pen(colour, 2, dashed=unreliable)):
             painter.setPen(outline)
             painter.drawEllipse(centre, 13, 13)
+        if number:
+            self._draw_tag(painter, number, colour, centre + QPointF(14, -24))
         if unreliable:
             self._draw_tag(painter, "unreliable", colour, centre + QPointF(-32, 17))
 

@@ -14,6 +14,7 @@ from tanklab.analysis.methods.registry import is_blind, method_info, takes_repli
 from tanklab.analysis.methods.settings import LocateSettings
 from tanklab.analysis.progress import Progress
 from tanklab.analysis.propagation.image_sources import modelled_arrivals
+from tanklab.analysis.quality.blocked_rays import RayState, ray_states
 from tanklab.analysis.results import Estimate, Heatmap
 from tanklab.analysis.scene import Scene
 from tanklab.errors import InputError
@@ -49,6 +50,7 @@ class MapResult:
     gates: NDArray[np.float64] | None = None  # (L, 2) seconds after the trigger
     arrivals: NDArray[np.float64] | None = None  # (L, rays) likewise: direct, surface, bottom, then walls
     strengths: NDArray[np.float64] | None = None  # (L, 3), as in RayFit
+    rays: list[list[RayState]] | None = None  # what the strengths say, if the estimate is reliable
     warnings: tuple[str, ...] = ()
     drift: str = ""  # in words, if there is any
 
@@ -105,16 +107,19 @@ def _map(viewed: ViewedShot, method: str, options: MapOptions, progress: Progres
         shot = locate_records(viewed, make_spec(scene, settings, None, scan), viewed.transmitted)
     if shot.located is None:
         return MapResult(method=method, scene=scene, problem=shot.result.problem or "")
-    best = shot.located.estimates[0]
+    best, fit, gates = shot.located.estimates[0], shot.result.estimates[0].fit, shot.located.gates
+    arrivals = _arrivals(viewed, shot.scene, best.position, gates)
+    heard = arrivals[:, :3] <= (np.inf if gates is None else gates[:, 1:])
     return MapResult(
         method=method,
         scene=scene,
         estimates=tuple(shot.located.estimates),
         miss=shot.result.estimates[0].error,
         heatmap=for_display(shot.located.heatmap),
-        gates=shot.located.gates,
-        arrivals=_arrivals(viewed, shot.scene, best.position, shot.located.gates),
-        strengths=fit.strengths if (fit := shot.result.estimates[0].fit) else None,
+        gates=gates,
+        arrivals=arrivals,
+        strengths=fit.strengths if fit else None,
+        rays=ray_states(fit, shot.scene, best.position, heard) if fit and best.reliable else None,
         warnings=shot.result.warnings,
         drift=_drift_text(best),
     )

@@ -45,7 +45,7 @@ def test_a_calibration_is_saved_and_applied(user, tmp_path):
     assert fitted == pytest.approx(TANK["sound_speed"], abs=1) and fitted != TANK["sound_speed"]
     user.click(dialog.apply)
     user.mapped(lambda mapped: mapped.scene.sound_speed == fitted)
-    assert "applied scene" in user.pane("Map").note.text()
+    assert "applied scene" in user.window.views["Locate"].note.text()
     user.menu("Use the run's own scene")
     user.mapped(lambda mapped: mapped.scene.sound_speed == TANK["sound_speed"])
     user.menu("Save sweep")

@@ -25,7 +25,7 @@ def test_a_sweeps_scan_is_used_and_can_be_dropped_and_chosen(user):
         return user.pane("Map").views[0].verdict.text()
 
     assert "Reliable. Drift: +" in verdict_of("measured") and "Scan again" in verdict_of("measured")
-    assert "use the scan in scan" in user.pane("Map").note.text()
+    assert "use the scan in scan" in user.window.views["Locate"].note.text()
     user.menu("Locate without a scan")
     assert "Calibrate again" in verdict_of("tank")
     user.menu("Locate with a scan")

@@ -60,7 +60,7 @@ def test_the_picture_has_its_peak_where_the_estimate_is(user, stored_run):
     across, up = view.plan.plot.vb.viewPixelSize()
     assert across == pytest.approx(up, rel=0.01)
     view.canvas.scene().sigMouseMoved.emit(view.plan.plot.vb.mapViewToScene(QtCore.QPointF(100, 200)))
-    assert user.pane("Map").readout.full_text.startswith("x 100.0, y 200.0 mm, score 0.")
+    assert view.readout.text().startswith("x 100.0, y 200.0 mm, score 0.")
 
 
 @pytest.mark.parametrize("emission_known", [True, False])
@@ -114,7 +114,7 @@ def test_mfp3_takes_given_gains(user, stored_run):
     user.menu("Give mfp3 gains from a file")
     user.pick(user.folder / "gains.csv")
     user.mapped(lambda mapped: not np.array_equal(mapped.heatmap.scores, physical))
-    assert "gains that were given" in user.pane("Map").note.text()
+    assert "gains that were given" in user.window.views["Locate"].note.text()
     user.menu("Use physical gains")
     user.mapped(lambda mapped: np.array_equal(mapped.heatmap.scores, physical))
 
@@ -187,7 +187,8 @@ def test_a_file_without_a_scene_shows_its_signals_until_one_is_applied(user, sto
     dialog = user.window.menus.open_files()
     dialog.take_files([tmp_path / "shot.wav"])
     user.click(dialog.open_button)
-    user.wait(lambda: "Apply a scene file" in user.pane("Map").views[0].verdict.text())
+    user.wait(lambda: "Apply a scene file" in user.window.views["Locate"].note.text())
+    assert user.pane("Signals").width() > 0.7 * user.window.width()
     assert len(user.pane("Signals").traces.lines) == 4
     user.menu("Apply a scene file")
     user.pick(tmp_path / "tank.toml")

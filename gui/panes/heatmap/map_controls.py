@@ -1,10 +1,12 @@
-"""The settings over the heatmap, which the maps follow as they are typed."""
+"""The settings beside the heatmap, which the maps follow as they are typed."""
 
 import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from tanklab.analysis.limits import SOUND_SPEED
 from tanklab.analysis.methods.registry import REGISTRY
@@ -17,12 +19,13 @@ from tanklab.gui.widgets.basic import (
     button,
     column,
     debounce,
+    form,
     holder,
     line_edit,
-    row,
     set_role,
     set_tip,
 )
+from tanklab.gui.workers.tasks import MapOptions
 from tanklab.quantities import parse_quantity, split_values
 
 # A hyphen parts two values only after a number or a unit: elsewhere it is a sign.
@@ -68,10 +71,10 @@ ENTRIES: dict[str, tuple[str, Callable[[str], Any], Any, str]] = {
     ),
     "gate": ("Gate (µs)", _gate, "auto", 'How much is kept after each onset, in µs or as in "5 ms"; or off.'),
     "sound_speed": (
-        "Sound speed (m/s)",
+        "Speed (m/s)",
         _sound_speed,
         None,
-        "In m/s. Empty: the scene's.",
+        "Of sound, in m/s. Empty: the scene's.",
     ),
     "step": (
         "Step (mm)",
@@ -86,12 +89,26 @@ ENTRIES: dict[str, tuple[str, Callable[[str], Any], Any, str]] = {
         'The part of the records to use, in µs or as in "2.1-2.4 s". Empty: all.',
     ),
 }
+_PER_UNIT = {"band": 1e-3, "gate": 1e6, "sound_speed": 1.0, "step": 1e3, "window": 1e6}
+_SOURCES = (1, 2, 3, 4, 5, 6)
+
+
+def _text(name: str, value: Any) -> str:
+    """What would be typed for ``value``."""
+    if value == ENTRIES[name][2]:
+        return ""
+    if value is None:
+        return "off"
+    return " to ".join(f"{end * _PER_UNIT[name]:.7g}" for end in np.atleast_1d(value))
 
 
 class MapControls(QtWidgets.QWidget):
+    """Shows the model's options, whoever set them. An entry with a mistake leaves its option as it was."""
+
     def __init__(self, model: RunModel) -> None:
         super().__init__()
-        self._model = model
+        self._model, self._applying = model, False
+        self._known = model.options
         self.method, self.compared = Choice(tip="The estimator."), Choice(tip="A second one, side by side.")
         self.compared.addItem("none", None)
         for choice in (self.method, self.compared):
@@ -100,7 +117,10 @@ class MapControls(QtWidgets.QWidget):
                 choice.setItemData(choice.count() - 1, info.summary, Qt.ItemDataRole.ToolTipRole)
             choice.setSizeAdjustPolicy(choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
             choice.setMinimumContentsLength(4)
-        self.sources = Choice(map(str, range(1, 7)), "How many separate peaks to mark.")
+            choice.view().setMinimumWidth(choice.view().sizeHintForColumn(0) + 16)
+        self.sources = Choice(tip="How many sources to look for.")
+        for count in _SOURCES:
+            self.sources.addItem(str(count), count)
         self.whiten = QtWidgets.QCheckBox("Whiten")
         self.whiten.setChecked(True)
         set_tip(self.whiten, "Give every frequency in the band the same weight.")
@@ -109,60 +129,71 @@ class MapControls(QtWidgets.QWidget):
         self.whiten.toggled.connect(self._apply)
         self.entries = {name: line_edit("auto", entry[3]) for name, entry in ENTRIES.items()}
         self.entries["window"].setPlaceholderText("all")
-        cells: dict[str, tuple[Any, ...]] = {}
         for name, entry in self.entries.items():
-            wide = name in ("band", "window")
-            entry.setMinimumWidth(50 if wide else 32)
             entry.setAccessibleName(ENTRIES[name][0])
-            entry.textChanged.connect(debounce(self, 350, self._apply))
-            cells[name] = (ENTRIES[name][0], (entry, 3 if wide else 2))
-        rare = holder(row(*cells["step"], *cells["window"], "Sources", self.sources, self.whiten))
-        rare.hide()
-        self.more = button("More", tip="The grid's step, a time window, several sources and whitening.")
+            entry.textEdited.connect(debounce(self, 350, self._apply))
+        self._rare = holder(form(*((ENTRIES[name][0], entry) for name, entry in self.entries.items())))
+        self._rare.layout().addRow(self.whiten)
+        self._rare.hide()
+        self.more = button("", tip="The band, the gate, the sound speed, the grid's step and a time window.")
         self.more.setCheckable(True)
-        self.more.toggled.connect(rare.setVisible)
+        self.more.toggled.connect(self._rare.setVisible)
         self.mistake = Label("", "bad", wrap=True)
         self.mistake.hide()
-        self.setLayout(
-            column(
-                row("Method", (self.method, 1), "Compare", (self.compared, 1), self.more),
-                row(*cells["band"], *cells["gate"], *cells["sound_speed"]),
-                rare,
-                self.mistake,
-            )
-        )
+        usual = form(("Method", self.method), ("Compare", self.compared), ("Sources", self.sources))
+        self.setLayout(column(usual, self.more, self._rare, self.mistake))
         model.shown_changed.connect(self._show_defaults)
+        model.options_changed.connect(self._follow)
+        self._follow()
 
     def _show_defaults(self) -> None:
         """What the empty entries stand for."""
         frame = self._model.shown.frame
-        if (scene := self._model.options.scene or (frame and frame.viewed.scene)) is None:
-            return
-        self.entries["sound_speed"].setPlaceholderText(f"{scene.sound_speed:.6g}")
-        self.entries["band"].setPlaceholderText(
-            "-".join(f"{end / 1e3:g}" for end in scene.band) if scene.band else "auto"
-        )
+        scene = self._model.options.scene or (frame and frame.viewed.scene)
+        self.entries["sound_speed"].setPlaceholderText(f"{scene.sound_speed:.6g}" if scene else "auto")
+        self.entries["band"].setPlaceholderText(_text("band", scene.band) if scene and scene.band else "auto")
+
+    def _follow(self) -> None:
+        before, options = self._known, self._model.options
+        self._known, settings = options, options.settings
+        if not self._applying:
+            self._applying = True
+            for name, entry in self.entries.items():
+                if _value(options, name) != _value(before, name):
+                    entry.setText(_text(name, _value(options, name)))
+            self.method.setCurrentIndex(self.method.findData(options.methods[0]))
+            self.compared.setCurrentIndex(max(self.compared.findData((*options.methods, None)[1]), 0))
+            self.sources.setCurrentIndex(self.sources.findData(settings.sources))
+            self.whiten.setChecked(settings.whiten)
+            self._applying = False
+        # Folded away, a setting that is in force must not be forgotten.
+        changed = sum(_value(options, name) != entry[2] for name, entry in ENTRIES.items())
+        changed += not settings.whiten
+        self.more.setText(f"Settings ({changed} changed)" if changed else "Settings")
 
     def _apply(self) -> None:
-        methods = tuple(filter(None, (self.method.currentData(), self.compared.currentData())))
-        changes: dict[str, Any] = {
-            "sources": self.sources.currentIndex() + 1,
-            "whiten": self.whiten.isChecked(),
-        }
-        mistakes = []
+        if self._applying:
+            return
+        before = self._model.options
+        changes = {"sources": self.sources.currentData(), "whiten": self.whiten.isChecked()}
+        mistakes = {}
         for name, (caption, parse, empty, _) in ENTRIES.items():
             text = self.entries[name].text().strip()
             try:
-                changes[name] = empty if text in ("", "auto", "all") else parse(text)
+                if text != _text(name, _value(before, name)):  # else reading it back would round the value
+                    changes[name] = empty if text in ("", "auto", "all") else parse(text)
             except InputError as error:
-                mistakes.append(f"{caption.partition(' (')[0]}: {error}")
-            set_role(self.entries[name], "" if name in changes else "bad")
-        self.mistake.say("\n".join(mistakes))
-        # Folded away, a setting that is in force must not be forgotten.
-        usual = (changes.get("step"), changes.get("window"), changes["sources"], changes["whiten"])
-        self.more.setText("More" if usual == (None, None, 1, True) else "More ●")
-        before = self._model.options  # an entry with a mistake keeps its last good value
-        speed = changes.pop("sound_speed", before.sound_speed)
+                mistakes[name] = f"{caption.partition(' (')[0]}: {error}"
+            set_role(self.entries[name], "bad" if name in mistakes else "")
+        self.mistake.say("\n".join(mistakes.values()))
+        self._applying = True
         self._model.set_options(
-            methods=methods, sound_speed=speed, settings=replace(before.settings, **changes)
+            methods=tuple(filter(None, (self.method.currentData(), self.compared.currentData()))),
+            sound_speed=changes.pop("sound_speed", before.sound_speed),
+            settings=replace(before.settings, **changes),
         )
+        self._applying = False
+
+
+def _value(options: MapOptions, name: str) -> Any:
+    return options.sound_speed if name == "sound_speed" else getattr(options.settings, name)

@@ -1,5 +1,6 @@
 """One method's heatmap, with a side view where depth is searched, and its verdict."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,17 +8,19 @@ import numpy as np
 from tanklab.acquisition.planning.plan import Plan
 from tanklab.analysis.methods.registry import is_blind, method_label
 from tanklab.analysis.results import Heatmap
-from tanklab.formatting import length_number, length_unit
+from tanklab.formatting import length_unit
 from tanklab.gui.models.frames import Frame
-from tanklab.gui.panes.heatmap.inset import CloseUp
-from tanklab.gui.qt import Qt, QtCore, QtGui, QtWidgets, Signal
-from tanklab.gui.widgets import theme
-from tanklab.gui.widgets.basic import Label, OneLine, column, set_tip
+from tanklab.gui.panes.heatmap.close_up import CloseUp
+from tanklab.gui.panes.heatmap.verdict import positions_text, verdict_text
+from tanklab.gui.qt import Qt, QtCore, QtGui, QtWidgets
+from tanklab.gui.widgets.basic import Label, OneLine, column, holder, row, scrolling
+from tanklab.gui.widgets.colour_scale import ColourScale
 from tanklab.gui.widgets.overlay import Overlay
 from tanklab.gui.widgets.plots import AXIS_NAMES, Canvas, ColourBar, new_plot, pen, pg, show_region
 from tanklab.gui.workers.tasks import MapResult
 
-_NARROW = 0.75  # width over height
+_LINES = 4  # of text under the map: a fixed number, so that the map does not jump from shot to shot
+_AXIS, _BAR = 50, 80  # pixels, roughly, that an axis and the colour bar take
 
 
 class _SmoothImage(pg.ImageItem):
@@ -39,9 +42,16 @@ class _Slice:
         self.through = np.zeros(3)  # the point that the plane passes through
         self._framed: object = None
 
-    def frame(self, unit: str, *, again: bool = False) -> None:
+    def region(self, searched_only: bool) -> Any:
+        """(2, 2) in the plot's units."""
+        overlay, scene = self.overlay, self.overlay.scene_shown
+        if searched_only and scene is not None and scene.search is not None:
+            return overlay.scale * scene.search[list(overlay.plane)]
+        return overlay.region()
+
+    def frame(self, unit: str, searched_only: bool, *, again: bool = False) -> None:
         """Fit the view to the scene, unless it is the same one: the user may have zoomed."""
-        region, plane = self.overlay.region(), self.overlay.plane
+        region, plane = self.region(searched_only), self.overlay.plane
         if again or self._framed != (region.round().tolist(), plane, unit):
             self._framed = (region.round().tolist(), plane, unit)
             for side, axis in zip(("bottom", "left"), plane, strict=True):
@@ -60,98 +70,111 @@ class _Slice:
 
 
 class MapView(QtWidgets.QWidget):
-    pointed = Signal(str)  # the cursor's readout
+    """Set ``colours`` and ``searched_only``, which leaves out the rest of the tank, before ``show_map``."""
 
     def __init__(self) -> None:
         super().__init__()
         self.mapped: MapResult | None = None
+        self.colours, self.searched_only = ColourScale(), False
+        self._shown: Heatmap | None = None  # in the colour bar's unit
         self.unit = "mm"
         self.title = OneLine("", "strong")
+        self.readout = Label("", "muted")  # of the pointer
         self.numbers = Label(wrap=True)
         self.verdict = Label(wrap=True)
         self.canvas = Canvas()
         self.canvas.setMinimumSize(200, 160)
         self.plan, self.side = _Slice((0, 1)), _Slice((0, 2))
         self.side.overlay.numbered = False
-        self.close_up = CloseUp(self.plan.plot, self.plan.overlay, self.plan.image)
-        self._bars = [ColourBar("score / peak", lying=lying) for lying in (False, True)]
-        self.bar = self._bars[0]
-        self._depth_line = pg.InfiniteLine(angle=0, pen=pen(theme.TEXT, 0, dashed=True))
+        height = _LINES * self.fontMetrics().lineSpacing() + 8
+        self.close_up = CloseUp(self.plan.overlay, self.plan.image, height)
+        self.bar = ColourBar("")
+        self._bar_label = ""
+        self._depth_line = pg.InfiniteLine(angle=0, pen=pen("white", 0, dashed=True))
         self.side.plot.addItem(self._depth_line)
         self.canvas.ci.setContentsMargins(2, 6, 4, 2)
-        self.canvas.addItem(self.plan.plot, 0, 0)
-        self.canvas.addItem(self.bar, 0, 1)
-        self.canvas.ci.layout.setRowStretchFactor(0, 5)
-        self.canvas.ci.setOpacity(0)  # until there is a scene; hidden items would drop out of the layout
+        self._arranged = ("", 0)
         self._has_side = False
+        self._arrange()
+        self.canvas.ci.setOpacity(0)  # until there is a scene; hidden items would drop out of the layout
         self.canvas.scene().sigMouseMoved.connect(self._point)
         self.canvas.scene().sigMouseClicked.connect(lambda click: self.fit() if click.double() else None)
-        for label in (self.numbers, self.verdict):
-            label.setAlignment(Qt.AlignmentFlag.AlignTop)
-        self.setLayout(column(self.title, (self.canvas, 1), self.numbers, self.verdict))
+        self.words = scrolling(holder(column(self.numbers, self.verdict, None)))
+        self.words.widget().layout().setSpacing(1)
+        self.words.setFixedHeight(height)
+        self.words.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setLayout(
+            column(row((self.title, 1), self.readout), (self.canvas, 1), row(self.close_up, (self.words, 1)))
+        )
         self.layout().setSpacing(3)
-        self.reserve_lines(1, 2)
 
     def resizeEvent(self, event: Any) -> None:
-        """In a narrow view, as beside another, the colour bar lies under the map."""
-        lying = self.width() < _NARROW * self.height()
-        if (bar := self._bars[lying]) is not self.bar:
-            bar.show_range(*self.bar.levels(), grey=self.bar.grey)
-            self.canvas.removeItem(self.bar)
-            self.canvas.addItem(bar, *((2, 0) if lying else (0, 1)))
-            self.bar = bar
+        self._arrange()
 
-    def reserve_lines(self, numbers: int, verdict: int) -> None:
-        """Fixed heights, so that the map does not jump from shot to shot."""
-        for label, lines in ((self.numbers, numbers), (self.verdict, verdict)):
-            label.setFixedHeight(lines * label.fontMetrics().lineSpacing() + 2)
+    def leaveEvent(self, event: Any) -> None:
+        self.readout.say("")
 
     def show_plan(self, plan: Plan) -> None:
         """The tank and the path, before there is anything to map."""
         self._set_scene(plan.scene, plan.bench)
-        self.plan.overlay.path = plan.points
-        self.plan.frame(self.unit)
+        self._has_side = False
+        self._arrange()
+        self.plan.overlay.path, self.plan.overlay.heard = plan.points, None
+        self.plan.frame(self.unit, self.searched_only)
 
     def clear(self, title: str, hint: str = "") -> None:
-        self.mapped = None
-        self._show_side(False)
-        self.plan.image.clear()
-        self.plan.overlay.estimates, self.plan.overlay.truth = (), None
-        self.plan.overlay.update()
-        self.title.say(title)
-        self.numbers.setText("")
-        self._say(hint, "muted")
+        """Leaves the tank, and whatever else is still true."""
+        self.mapped = self._shown = None
+        for each in (self.plan, self.side):
+            each.image.clear()
+            each.overlay.estimates, each.overlay.truth, each.overlay.stamp = (), None, ""
+            each.overlay.update()
+        self.bar.setOpacity(0)
+        self.close_up.hide()
+        self.readout.say("")
+        self.title.say(title, "strong")
+        self.numbers.say("")
+        self.verdict.say(hint, "muted")
+
+    def show_waiting(self, frame: Frame, scene: Any, doing: str) -> None:
+        self.clear(frame.title, doing)
+        self.canvas.ci.setOpacity(0)
+        if scene is not None:
+            self._set_scene(scene, frame.bench)
+            self.plan.overlay.path, self.plan.overlay.heard = None, frame.viewed.receivers
+            self.plan.frame(self.unit, self.searched_only)
 
     def show_map(self, frame: Frame, mapped: MapResult) -> None:
-        if mapped.scene is None:
-            self.canvas.ci.setOpacity(0)
-            self.clear(frame.title, mapped.problem)
+        heatmap = mapped.heatmap
+        if heatmap is None:
+            self.show_waiting(frame, mapped.scene, "")
+            self.mapped = mapped
+            self.numbers.say("No estimate")
+            self.verdict.say(" ".join([mapped.problem, *frame.viewed.notes]), "warning")
             return
-        self.mapped, heatmap = mapped, mapped.heatmap
+        self.mapped, best = mapped, mapped.estimates[0]
+        self.readout.say("")
         self._set_scene(mapped.scene, frame.bench)
-        self._show_side(heatmap is not None and len(heatmap.axes[2]) > 1)
         for each in (self.plan, self.side):
             overlay = each.overlay
             overlay.path, overlay.heard = None, frame.viewed.receivers
             overlay.truth, overlay.estimates = frame.viewed.shot.truth, mapped.estimates
         self.plan.overlay.stamp = "SIMULATED" if frame.simulated else ""
-        if heatmap is None:
-            self.plan.image.clear()
-        else:
-            best = mapped.estimates[0]
-            low = min(np.floor(20 * float(heatmap.scores.min())) / 20, float(heatmap.scores.max()) - 0.05)
-            self.bar.show_range(low, float(heatmap.scores.max()), grey=best.reliable is False)
-            self.show_depth(best.position[2])
-            if self._has_side:
-                self.side.overlay.plane = (1 if len(heatmap.axes[0]) == 1 < len(heatmap.axes[1]) else 0, 2)
-                self.side.draw(heatmap, best.position, self.bar)
-                self.side.frame(self.unit)
-        self.plan.frame(self.unit)
+        self._shown = shown = self._coloured(heatmap, grey=best.reliable is False)
+        self.show_depth(best.position[2])
+        self._has_side = len(heatmap.axes[2]) > 1
+        if self._has_side:
+            self.side.overlay.plane = (1 if len(heatmap.axes[0]) == 1 < len(heatmap.axes[1]) else 0, 2)
+            self.side.draw(shown, best.position, self.bar)
+            self.side.frame(self.unit, self.searched_only)
+        self.plan.frame(self.unit, self.searched_only)
+        self._arrange()
         self._describe(frame, mapped)
 
     def show_depth(self, depth: float) -> None:
-        if self.mapped is not None and self.mapped.heatmap is not None:
-            self.plan.draw(self.mapped.heatmap, (0.0, 0.0, depth), self.bar)
+        if self._shown is not None:
+            self.plan.draw(self._shown, (0.0, 0.0, depth), self.bar)
+            self.close_up.update()
             self._depth_line.setValue(depth * self.plan.overlay.scale)
 
     def show_carriage(self, position: Any) -> None:
@@ -163,7 +186,7 @@ class MapView(QtWidgets.QWidget):
     def fit(self) -> None:
         if self.plan.overlay.scene_shown is not None:
             for each in (self.plan, self.side):
-                each.frame(self.unit, again=True)
+                each.frame(self.unit, self.searched_only, again=True)
 
     def _set_scene(self, scene: Any, bench: Any) -> None:
         self.unit, scale = length_unit(scene)
@@ -172,46 +195,52 @@ class MapView(QtWidgets.QWidget):
         for each in (self.plan, self.side):
             each.overlay.scene_shown, each.overlay.bench, each.overlay.scale = scene, bench, scale
 
-    def _show_side(self, wanted: bool) -> None:
-        if wanted != self._has_side:
-            self._has_side = wanted
-            if wanted:
-                self.canvas.addItem(self.side.plot, 1, 0)
-            else:
-                self.canvas.removeItem(self.side.plot)
-            self.canvas.ci.layout.setRowStretchFactor(1, 3 * wanted)
+    def _coloured(self, heatmap: Heatmap, *, grey: bool) -> Heatmap:
+        values = self.colours.shown(heatmap.scores, power=True)
+        # Rounded, so that the bar is not laid out again for each shot.
+        most, grain = float(values.max()), 0.5 if self.colours.decibels else 0.05
+        least = min(grain * np.floor(float(values.min()) / grain), most - grain)
+        self.bar.show_range(*self.colours.limits(least, most), grey=grey)
+        self.bar.setOpacity(1)
+        if (label := "score / peak (dB)" if self.colours.decibels else "score / peak") != self._bar_label:
+            self._bar_label = label
+            self.bar.getAxis("left").setLabel(label)
+        return replace(heatmap, scores=values)
+
+    def _arrange(self) -> None:
+        """A side view goes under the plan or beside it, whichever lets both be larger."""
+        place, size = "alone", 0
+        if self._has_side:
+            plan, side = (np.ptp(each.region(self.searched_only), axis=1) for each in (self.plan, self.side))
+            plan, side = np.maximum([plan, side], 0.2 * max(*plan, *side))
+            wide, high = self.canvas.width() - _BAR - _AXIS, self.canvas.height() - _AXIS
+            under = min(wide / max(plan[0], side[0]), (high - _AXIS) / (plan[1] + side[1]))
+            beside = min((wide - _AXIS) / (plan[0] + side[0]), high / max(plan[1], side[1]))
+            along = int(under >= beside)
+            place = ("beside", "under")[along]
+            size = int(_AXIS + side[along] / (plan[along] + side[along]) * ((wide, high)[along] - _AXIS))
+        if self._arranged == (place, size):
+            return
+        self._arranged, grid = (place, size), self.canvas.ci
+        grid.clear()
+        grid.addItem(self.plan.plot, 0, 0)
+        if self._has_side:
+            grid.addItem(self.side.plot, *((1, 0) if place == "under" else (0, 1)))
+        grid.addItem(self.bar, 0, 2, 2 if place == "under" else 1)
+        size = max(size, 2 * _AXIS)
+        self.side.plot.setMinimumSize(size if place == "beside" else 0, size if place == "under" else 0)
+        grid.layout.setRowStretchFactor(0, 1000)
+        grid.layout.setColumnStretchFactor(0, 1000)
+        self.side.plot.setMaximumSize(size if place == "beside" else 1e5, size if place == "under" else 1e5)
+        self.canvas.restyle()
 
     def _describe(self, frame: Frame, mapped: MapResult) -> None:
-        used = mapped.estimates[0].method if mapped.estimates else mapped.method
+        used, scale = mapped.estimates[0].method, self.plan.overlay.scale
         method = method_label(used) if mapped.method in ("auto", used) else f"{mapped.method} → {used}"
         self.title.say(f"{method}  ·  {frame.title}", "strong" if is_blind(used) else "warning")
-        if not mapped.estimates:
-            self.numbers.setText("No estimate")
-            self._say(" ".join([mapped.problem, *frame.viewed.notes]), "warning")
-            return
-        best, scale = mapped.estimates[0], self.plan.overlay.scale
-        sigmas = np.zeros(3) if best.sigma is None else best.sigma
-        parts = [
-            f"{name} {_with_spread(value * scale, sigma * scale) if sigma else length_number(value, scale)}"
-            for name, value, sigma in zip(AXIS_NAMES, best.position, sigmas, strict=True)
-        ]
-        unbroken = [part.replace(" ", "\N{NO-BREAK SPACE}") for part in parts]
-        self.numbers.setText(f"{',  '.join(unbroken)}\N{NO-BREAK SPACE}{self.unit}")
-        miss = [] if mapped.miss is None else [f"Miss {length_number(mapped.miss, scale)} {self.unit}."]
-        notes = dict.fromkeys(
-            filter(None, [mapped.drift, *mapped.warnings, *frame.viewed.notes, *best.notes])
-        )
-        if best.reliable is False:
-            reasons = "; ".join(reason.rstrip(".") for reason in best.reasons)
-            self._say(" ".join([*miss, f"UNRELIABLE: {reasons}.", *notes]), "bad")
-        elif best.reliable:
-            self._say(" ".join([*miss, "Reliable.", *notes]), "good")
-        else:
-            self._say(" ".join([*miss, *notes]), "")
-
-    def _say(self, text: str, role: str) -> None:
-        self.verdict.say(text or " ", role)
-        set_tip(self.verdict, text)
+        self.close_up.show()
+        self.numbers.say(positions_text(mapped, self.unit, scale))
+        self.verdict.say(*verdict_text(frame, mapped, self.unit, scale))
 
     def _point(self, place: Any) -> None:
         for each in (self.plan, self.side)[: 1 + self._has_side]:
@@ -221,19 +250,20 @@ class MapView(QtWidgets.QWidget):
                 text = ", ".join(f"{AXIS_NAMES[a]} {v:.1f}" for a, v in zip(plane, values, strict=True))
                 position = each.through.copy()
                 position[list(plane)] = np.divide(values, each.overlay.scale)
-                self.pointed.emit(f"{text} {self.unit}{self._score_text(position, plane)}")
+                self.readout.say(f"{text} {self.unit}{self._score_text(position, plane)}")
                 return
-        self.pointed.emit("")
+        self.readout.say("")
 
     def _score_text(self, position: Any, plane: tuple[int, int]) -> str:
-        heatmap = self.mapped and self.mapped.heatmap
+        heatmap = self._shown
         if not heatmap:
             return ""
         for axis in plane:
             low, high = _edges(heatmap.axes[axis], 1e-3)
             if not low <= position[axis] <= high:
                 return ""
-        return f", score {heatmap.scores[tuple(map(_nearest, heatmap.axes, position))]:.3f}"
+        score = heatmap.scores[tuple(map(_nearest, heatmap.axes, position))]
+        return f", score {score:.1f} dB" if self.colours.decibels else f", score {score:.3f}"
 
 
 def _nearest(values: Any, value: float) -> int:
@@ -244,11 +274,3 @@ def _edges(values: Any, thin: float) -> Any:
     """Of the first and the last cell."""
     half = (values[1] - values[0]) / 2 if len(values) > 1 else thin
     return np.array([values[0] - half, values[-1] + half])
-
-
-def _with_spread(value: float, sigma: float) -> str:
-    """Both to the second digit of ``sigma``."""
-    if not np.isfinite(sigma):
-        return f"{value:.1f} ± ∞"
-    decimals = int(np.clip(1 - np.floor(np.log10(sigma)), 0, 3))
-    return f"{value:.{decimals}f} ± {max(sigma, 0.001):.{decimals}f}"
