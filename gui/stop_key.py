@@ -30,9 +30,11 @@ class StopKey(QtCore.QObject):
         window.menuBar().installEventFilter(self)
         self._timer = QtCore.QTimer(self, interval=_WATCH_MS, timeout=self.watch_popup)
         control.changed.connect(self._follow_task)
+        Application.instance().focusChanged.connect(self.watch_popup)
 
     def detach(self) -> None:
         self._timer.stop()
+        Application.instance().focusChanged.disconnect(self.watch_popup)
         for shortcut in self._shortcuts:
             self._window.removeAction(shortcut)
 
@@ -41,6 +43,9 @@ class StopKey(QtCore.QObject):
         if kind in (Event.ShortcutOverride, Event.KeyPress):
             if event.key() == Qt.Key.Key_F12 and self._control.task:
                 self._f12()
+            elif event.key() == Qt.Key.Key_Escape and (Application.activePopupWidget() or self._in_menu_bar):
+                event.accept()  # else a list would close itself, and the key would go on to stop the bench
+                return kind == Event.ShortcutOverride
         elif kind == Event.MouseButtonPress and self._control.task:
             popup, place = Application.activePopupWidget(), watched.mapToGlobal(event.pos())
             on_button = self._button.rect().contains(self._button.mapFromGlobal(place))
@@ -48,14 +53,17 @@ class StopKey(QtCore.QObject):
                 self._control.stop("the STOP button")
         return False
 
+    @property
+    def _in_menu_bar(self) -> bool:
+        return bool(self._window.menuBar().hasFocus())
+
     def _f12(self) -> None:
         self._control.stop("F12")
 
     def _esc(self) -> None:
         front = Application.activeWindow()
         if popup := Application.activePopupWidget():
-            owner = popup.parent()
-            owner.hidePopup() if isinstance(owner, QtWidgets.QComboBox) else popup.close()
+            popup.close()
         elif isinstance(front, QtWidgets.QDialog):
             front.close()
         else:  # also with a dialog behind the window: whoever presses Esc there means the bench
@@ -67,7 +75,7 @@ class StopKey(QtCore.QObject):
         elif not self._timer.isActive():
             self._timer.start()
 
-    def watch_popup(self) -> None:
+    def watch_popup(self, *_: object) -> None:
         # The file chooser's own messages are modal.
         if popup := Application.activePopupWidget() or Application.activeModalWidget():
             for widget in filter(None, (popup, popup.focusWidget())):

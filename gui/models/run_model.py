@@ -15,6 +15,7 @@ from tanklab.gui.errors import explain, is_expected
 from tanklab.gui.models.frames import Frame, stored_frame
 from tanklab.gui.models.levels import Levels, gated_levels
 from tanklab.gui.models.shot_statistics import ShotStatistics
+from tanklab.gui.models.trail import PingTracker, Trail
 from tanklab.gui.qt import QtCore, Signal
 from tanklab.gui.workers.process import AnalysisProcess, Cancelled
 from tanklab.gui.workers.tasks import MapOptions, MapResult, map_shot, prepare
@@ -33,6 +34,7 @@ class Shown:
 
     frame: Frame | None = None
     maps: tuple[MapResult, ...] = ()
+    trail: Trail | None = None  # of pings
 
 
 class RunModel(QtCore.QObject):
@@ -61,6 +63,7 @@ class RunModel(QtCore.QObject):
         self._backfilling = self._warmed = False
         self._source = 0  # counts what is opened, so that a late answer about another source is dropped
         self._unmapped: Frame | None = None
+        self._pings: PingTracker | None = None  # since the last other shot, or change of options
         self._last_problem = ""
         self._poller = QtCore.QTimer(self, interval=_POLL_MS, timeout=self.refresh)
         self._map_wait = QtCore.QTimer(
@@ -95,7 +98,12 @@ class RunModel(QtCore.QObject):
         if self.following and self.follower is not None:
             self.following = False
             self.changed.emit()
+        self._pings = self._pings or PingTracker()
         self._read(make_frame)
+
+    def clear_trail(self) -> None:
+        self._pings = self._pings and PingTracker()
+        self._show(replace(self.shown, trail=None))
 
     def refresh(self) -> None:
         if follower := self.follower:
@@ -115,12 +123,13 @@ class RunModel(QtCore.QObject):
         before, self.options = self.options, replace(self.options, **changes)
         if self.options == before:
             return
+        self._pings = self._pings and PingTracker()
         self.options_changed.emit()
         if self.statistics and replace(before, methods=before.methods[:1]) != self._backfill_options():
             self.statistics.forget_misses()
             self.statistics_changed.emit()
         if self.frame is not None:
-            self._show(self.frame)  # the maps of other options would mislead
+            self._show(Shown(self.frame))  # the maps of other options would mislead
             self._take(self._source, self.frame)
 
     def set_backfilling(self, on: bool) -> None:
@@ -138,13 +147,13 @@ class RunModel(QtCore.QObject):
     def _adopt(self, follower: RunFollower | None, state: RunState | None) -> None:
         self._source += 1
         self.follower, self.state, self.following = follower, None, True
-        self.shot = self.frame = self._unmapped = None
+        self.shot = self.frame = self._unmapped = self._pings = None
         self.statistics = ShotStatistics(len(follower.truths)) if follower else None
         scan = follower.sweep.analysis.replicas if follower and follower.sweep else None
         self.set_options(scene=None, gains=None, replicas=scan and scan.absolute())
         self._map_wait.stop()
         self._set_activity("")
-        self._show(None)
+        self._show(Shown())
         self.opened.emit()
         if follower and state:
             self._update(follower, state)
@@ -166,10 +175,9 @@ class RunModel(QtCore.QObject):
         if before and (before.status, before.stored) == (state.status, state.stored):
             return
         shot = state.newest if self.following else self.shot
-        pinged = not self.following and self.frame is not None and self.frame.shot is None
         if (
             shot is not None
-            and not pinged
+            and (self.following or not self._pings)
             and (shot != self.shot or not before or before.captures[shot] != state.captures[shot])
         ):
             self._show_shot(shot)
@@ -179,7 +187,7 @@ class RunModel(QtCore.QObject):
 
     def _show_shot(self, shot: int) -> None:
         if self.follower is not None:
-            self.shot = shot
+            self.shot, self._pings = shot, None
             self._read(partial(stored_frame, self.follower, shot))
             self.changed.emit()
 
@@ -196,10 +204,10 @@ class RunModel(QtCore.QObject):
     def _show_unmapped(self) -> None:
         if self.frame is not None:
             self._set_activity("Locating…")
-            self._show(self.frame)
+            self._show(Shown(self.frame, (), self.shown.trail if self._pings else None))
 
-    def _show(self, frame: Frame | None, *maps: MapResult) -> None:
-        self.shown = Shown(frame, maps)
+    def _show(self, shown: Shown) -> None:
+        self.shown = shown
         self.shown_changed.emit()
 
     def _set_activity(self, activity: str) -> None:
@@ -219,6 +227,7 @@ class RunModel(QtCore.QObject):
             return
         if self.state and shot is not None:
             captures = int(self.state.captures[shot])
+        pings = self._pings if frame and shot is None else None
         asked = options if frame else self._backfill_options()
 
         def wanted() -> bool:
@@ -229,7 +238,7 @@ class RunModel(QtCore.QObject):
                 text = f"{label}: {100 * done // max(total, 1)}%"
                 self._mapper.post(lambda: wanted() and self._set_activity(text))  # type: ignore[func-returns-value]
 
-        def work() -> tuple[Levels, list[MapResult]]:
+        def work() -> tuple[Levels, list[MapResult], Trail | None]:
             viewed = frame.viewed if frame else follower.load(shot)  # type: ignore[union-attr, arg-type]
             try:
                 maps = self.analysis.call(map_shot, viewed, asked, progress=progress, wanted=wanted)
@@ -241,10 +250,11 @@ class RunModel(QtCore.QObject):
                 maps = [
                     MapResult(method=m, scene=viewed.scene, problem=explain(error)) for m in asked.methods
                 ]
-            return frame.levels if frame else gated_levels(follower, viewed), maps  # type: ignore[arg-type]
+            trail = pings.add(maps[0]) if pings else None
+            return frame.levels if frame else gated_levels(follower, viewed), maps, trail  # type: ignore[arg-type]
 
-        def done(outcome: tuple[Levels, list[MapResult]]) -> None:
-            level, maps = outcome
+        def done(outcome: tuple[Levels, list[MapResult], Trail | None]) -> None:
+            level, maps, trail = outcome
             if wanted() and self.statistics and shot is not None:
                 # The frame may have been read before the shot's last capture was stored.
                 stale = frame is not None and self._unmapped is not None and self._unmapped.shot == shot
@@ -254,7 +264,7 @@ class RunModel(QtCore.QObject):
                 self._map_wait.start() if self._unmapped else self._map_wait.stop()
                 self._set_activity("")
                 self._map_next()  # first, so that it overlaps the painting
-                self._show(frame, *maps)
+                self._show(Shown(frame, tuple(maps), trail if pings is self._pings else None))
             self._map_next()
 
         def failed(error: Exception) -> None:

@@ -50,6 +50,9 @@ class LocateView(View):
         tip = "Measure the tank and the receivers by sound. A ruler is too coarse for the walls' echoes."
         self.calibrate = button("Calibrate…", partial(state.wanted.emit, "Calibrate"), tip)
         self.pad = JogPad(state.control)
+        self.clear_trail = button(
+            "Clear the trail", model.clear_trail, "Forget where earlier pings were located."
+        )
         self._jogging = holder(column(Label("Carriage", "heading"), self.pad))
         toggles = list(self.toggles.values())
         side = column(
@@ -61,6 +64,7 @@ class LocateView(View):
             heatmap.depth_row,
             Legend(legend),
             self._jogging,
+            self.clear_trail,
             self.note,  # last, so that no button moves under the pointer as these come and go
             self.calibrate,
             None,
@@ -111,5 +115,6 @@ class LocateView(View):
         if options.gains:
             notes.append("mfp3 uses the gains that were given.")
         self.note.say(" ".join(notes))
+        self.clear_trail.setVisible(model.shown.trail is not None)
         self.calibrate.setVisible(any(map(wants_calibration, model.shown.maps)))
         self._jogging.setVisible(control.position is not None and control.task != "sweep")

@@ -44,7 +44,8 @@ class Overlay(PixelItem):
         self.carriage: Sequence[float] | None = None
         self.truth: Sequence[float] | None = None
         self.estimates: Sequence[Estimate] = ()
-        self.trails: Sequence[tuple[Any, Any]] = ()  # each has (P, 3) raw and smoothed positions
+        self.trail: NDArray[np.float64] = np.zeros((0, 3))  # earlier estimates
+        self.tracks: Sequence[NDArray[np.float64]] = ()
         self.stamp = ""
         self.numbered = True
 
@@ -69,8 +70,7 @@ class Overlay(PixelItem):
         if self.carriage is not None:
             painter.setPen(pen(theme.CARRIAGE, 1.5))
             painter.drawRect(QRectF(-6, -6, 12, 12).translated(self._at(self.carriage)))
-        for trail in self.trails:
-            self._draw_trail(painter, *trail)
+        self._draw_trail(painter)
         for number, estimate in enumerate(self.estimates, 1):
             self._draw_estimate(painter, estimate, str(number) if len(self.estimates) > 1 else "")
         if self.truth is not None:
@@ -163,12 +163,13 @@ class Overlay(PixelItem):
             painter.drawEllipse(box)
             painter.setBrush(Qt.BrushStyle.NoBrush)
 
-    def _draw_trail(self, painter: Any, raw: Any, smoothed: Any) -> None:
-        for outline in (pen(theme.FIELD, 3.5), pen(theme.ESTIMATE, 1.5)):
+    def _draw_trail(self, painter: Any) -> None:
+        for line in (polygon(self._places(track)) for track in self.tracks):
+            painter.setPen(pen(theme.ESTIMATE, 1.5))
+            painter.drawPolyline(line)
+        for outline in (pen(theme.FIELD, 6), pen(theme.ESTIMATE, 4)):
             painter.setPen(outline)
-            painter.drawPolyline(polygon(self._places(smoothed)))
-        painter.setPen(pen(theme.ESTIMATE, 4))
-        painter.drawPoints(polygon(self._places(raw)))
+            painter.drawPoints(polygon(self._places(self.trail)))
 
     def _draw_estimate(self, painter: Any, estimate: Estimate, number: str) -> None:
         centre, unreliable = self._at(estimate.position), estimate.reliable is False

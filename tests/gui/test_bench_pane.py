@@ -153,9 +153,14 @@ def test_the_map_follows_a_jog_while_pinging(user, pane):
     user.pane("Bench")
     user.choose(pane.pad.step, "20 mm")
     user.click(pane.pad.keys["x +"])
-    user.wait(lambda: user.frame.viewed.shot.truth[0] > 0.14)
+    user.wait(lambda: user.frame and user.frame.viewed.shot.truth[0] > 0.14)
     assert user.mapped().estimates[0].position == pytest.approx([0.145, 0.22, 0.06], abs=0.01)
     user.act(user.window.toolbar.ping)
+    user.settle()
+    overlay = user.pane("Map").views[0].plan.overlay
+    assert overlay.trail[[0, -1], 0] == pytest.approx([0.125, 0.145], abs=0.01)
+    user.click(user.window.views["Locate"].clear_trail)
+    assert not len(overlay.trail) and not overlay.tracks
     assert not user.emulators.output_on and not any(shot.moving for shot in user.emulators.shots)
     assert not (user.folder / "runs").exists()
 

@@ -100,10 +100,10 @@ def test_two_methods_side_by_side_and_the_fitted_rays(user, stored_run):
     user.choose(user.controls.compared, "gcc-phat")
     assert user.mapped(view=1).heatmap.method == "gcc-phat" and user.mapped().heatmap.method == "sbl"
     assert user.pane("Map").views[1].isVisible()
-    table = user.pane("Rays").table
-    assert table.rowCount() == 4 and table.item(0, 0).text().startswith(
-        f"{user.mapped().strengths[0, 0]:.0%}"
-    )
+    rays = user.pane("Rays")
+    assert rays.table.rowCount() == 4
+    assert rays.table.item(0, 0).text() == f"{user.mapped().strengths[0, 0]:.0%}, open"
+    assert "no ray shows a blockage" in rays.caption.text() and "probably" not in rays.caption.text()
 
 
 def test_mfp3_takes_given_gains(user, stored_run):

@@ -4,6 +4,7 @@ from typing import Any
 
 from tanklab.gui.models.app_state import AppState
 from tanklab.gui.models.frames import Frame
+from tanklab.gui.models.trail import Trail
 from tanklab.gui.panes.heatmap.map_view import MapView
 from tanklab.gui.qt import Qt, QtWidgets
 from tanklab.gui.widgets.basic import Choice, Label, column, holder, row, set_tip
@@ -46,6 +47,8 @@ class HeatmapPane(Pane):
         for view in self.views:
             view.colours = self.colours.scale
             view.searched_only = (volume, False, True)[self.extent.currentIndex()]
+        trail, overlay = model.shown.trail or Trail(), self.views[0].plan.overlay
+        overlay.trail, overlay.tracks = trail.raw, trail.tracks
         if frame is not None and maps:
             self._show(frame, maps)
             return

@@ -1,4 +1,4 @@
-"""The strip under the heatmap: which run is open, and stepping through its shots and conditions."""
+"""The strip under the heatmap: stepping through the open run's shots and conditions."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,15 +18,20 @@ class ShotBar(QtWidgets.QWidget):
         set_tip(self.slider, "The stored shots of this condition, in the order of taking.")
         self.slider.valueChanged.connect(lambda place: model.select(int(self._shots()[place])))
         self.condition = Choice(tip="The same position under another condition, or with other values.")
-        self.condition.setMaximumWidth(150)
+        self.condition.setSizeAdjustPolicy(self.condition.SizeAdjustPolicy.AdjustToContents)
+        self.condition.setMaximumWidth(360)
         self.condition.activated.connect(self._change_condition)
         self.follow = QtWidgets.QCheckBox("Follow")
         set_tip(self.follow, "Show the newest shot as captures arrive.")
         self.follow.clicked.connect(model.follow)
-        self.setLayout(row(self.back, (self.slider, 1), self.forward, self.condition, self.follow))
+        self.back_to_run = button("Back to the run", lambda: model.select(model.shot or 0), "From the ping.")
+        self.setLayout(
+            row(self.back, (self.slider, 1), self.forward, self.condition, self.follow, self.back_to_run)
+        )
         self.layout().setContentsMargins(6, 0, 6, 4)
         model.opened.connect(self._open)
         model.changed.connect(self._refresh)
+        model.shown_changed.connect(self._refresh)
         self.hide()
 
     def step(self, by: int) -> None:
@@ -61,6 +66,8 @@ class ShotBar(QtWidgets.QWidget):
         self.back.setEnabled(place > 0)
         self.forward.setEnabled(place < len(shots) - 1)
         self.condition.setCurrentIndex(int(follower.conditions[model.shot or 0]))
+        frame = model.shown.frame
+        self.back_to_run.setVisible(bool(state.stored and frame and frame.shot is None))
         self.follow.setChecked(model.following)
         self.follow.setVisible(state.status != "complete")
 
