@@ -24,7 +24,8 @@ class Worker(QtCore.QObject):
         self._unfinished = 0
         self._closed = False
         self._posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
-        threading.Thread(target=self._work, name=name, daemon=True).start()
+        self._thread = threading.Thread(target=self._work, name=name, daemon=True)
+        self._thread.start()
 
     @property
     def busy(self) -> bool:
@@ -49,8 +50,13 @@ class Worker(QtCore.QObject):
         with suppress(RuntimeError):  # the window has gone
             self._posted.emit(partial(action, *arguments))
 
-    def close(self) -> None:
-        """Finish the jobs already submitted, without reporting on them."""
+    def close(self, grace: float = 0.0) -> None:
+        """Finish the jobs already submitted, without reporting on them.
+
+        Returns at once, but the program does not end before they do, or ``grace`` seconds have passed.
+        """
+        if grace:
+            threading.Thread(target=self._thread.join, args=(grace,), daemon=False).start()
         with self._wake:
             self._closed = True
             self._wake.notify()

@@ -3,7 +3,6 @@
 import logging
 import re
 import shutil
-import threading
 from collections.abc import Callable
 from contextlib import closing, suppress
 from functools import partial
@@ -51,7 +50,6 @@ class JobModel(QtCore.QObject):
         self.outcome: Outcome | None = None
         self._model = model
         self._process = AnalysisProcess()
-        self._tidy = threading.Event()
         self._worker = Worker("job", self.failed.emit)
         self._kill_soon = QtCore.QTimer(self, interval=_KILL_AFTER_MS, singleShot=True, timeout=self._kill)
 
@@ -91,9 +89,7 @@ class JobModel(QtCore.QObject):
     def close(self) -> None:
         self._kill_soon.stop()
         self._kill()
-        self._worker.close()
-        if self.doing:  # unlike the worker's thread, this one keeps the interpreter from ending
-            threading.Thread(target=self._tidy.wait, args=(_TIDY_DEADLINE,), daemon=False).start()
+        self._worker.close(grace=_TIDY_DEADLINE)
 
     def _locate(self, doing: str, function: Callable[..., Outcome], run: Path) -> None:
         options, follower = self._model.options, self._model.follower
@@ -109,7 +105,7 @@ class JobModel(QtCore.QObject):
             return
         self.doing, self.problem, self.outcome = doing, "", None
         self.progress, self.cancelled = ("Starting", 0, 0), False
-        self._process, self._tidy = process, tidy = AnalysisProcess(), threading.Event()
+        self._process = process = AnalysisProcess()
 
         def work() -> Outcome:
             out = None
@@ -125,7 +121,6 @@ class JobModel(QtCore.QObject):
             finally:
                 if out is not None:
                     _remove_partial(out)
-                tidy.set()
 
         self._worker.submit(work, partial(self._end, run), partial(self._end, run))
         self.changed.emit()
