@@ -9,7 +9,6 @@ from typing import Any
 from tanklab.analysis.methods.registry import method_label
 from tanklab.analysis.ray_fit import RAYS, strength_text
 from tanklab.analysis.scene import Scene
-from tanklab.config.vary import value_text
 from tanklab.formatting import length_number, length_text, length_unit
 from tanklab.locating.drift import run_drift, run_drift_text
 from tanklab.locating.estimates import SourceEstimate, summarise
@@ -137,6 +136,8 @@ def aligned_lines(titles: Sequence[str], rows: Sequence[Sequence[str]]) -> list[
 
 
 def _varied(estimate: SourceEstimate, key: str) -> str:
+    from tanklab.config.vary import value_text  # with all of a bench's settings
+
     return value_text(key, (estimate.values or {})[key])
 
 

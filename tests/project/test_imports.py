@@ -16,7 +16,7 @@ NEVER = {"scipy.signal", "scipy.stats", "scipy.optimize", "pint", "pandas", "mat
             "from tanklab.locating import locate; import tanklab.analysis.locator, "
             "tanklab.analysis.methods.auto; from tanklab.quantities import parse_quantity; "
             "parse_quantity('280 kHz', 'Hz')",
-            {"h5py", "scipy.linalg", "scipy.ndimage", "scipy.spatial"},
+            {"h5py", "scipy.linalg", "scipy.ndimage", "scipy.spatial", "tanklab.config.bench"},
         ),
     ],
     ids=["a finished analysis", "a shot in a file"],
