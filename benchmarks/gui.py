@@ -19,7 +19,7 @@ import numpy as np
 import psutil
 
 from tanklab.analysis import LocateSettings
-from tanklab.gui.startup import require_working_qt
+from tanklab.gui.startup import require_working_qt, start_analysis
 
 _CELLS = 151
 _SEARCH = [[0.05, 0.20], [0.15, 0.30], [0.06, 0.06]]  # 151 x 151 at 1 mm
@@ -142,7 +142,7 @@ def main() -> int:
     from tanklab.gui.app import open_window
     from tanklab.gui.qt import application
 
-    with tempfile.TemporaryDirectory() as runs, open_window() as window:
+    with tempfile.TemporaryDirectory() as runs, open_window(start_analysis()) as window:
         print(f"Painting on: {application().platformName()}")
         window.resize(1366, 768)
         window.reset_layout()

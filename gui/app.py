@@ -5,7 +5,7 @@ import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -39,7 +39,7 @@ class Opening:
 
 @contextmanager
 def open_window(
-    settings: object = None, bench: Path | None = None, sweep: Path | None = None
+    analysis: AnalysisProcess, settings: object = None, bench: Path | None = None, sweep: Path | None = None
 ) -> Iterator[Window]:
     """A shown window, with the interpreter tuned for it."""
     previous = QtCore.qInstallMessageHandler(lambda kind, place, text: logger.debug("Qt: %s", text))
@@ -48,23 +48,22 @@ def open_window(
     # A paint calls into Python many times, and each call may wait this long for a busy thread.
     sys.setswitchinterval(0.0005)
     try:
-        with closing(AnalysisProcess()) as analysis:
-            window = Window(analysis, settings, bench, sweep)
-            window.show()
-            gc.freeze()  # else each full collection would walk every imported module, and stall the window
-            yield window
+        window = Window(analysis, settings, bench, sweep)
+        window.show()
+        gc.freeze()  # else each full collection would walk every imported module, and stall the window
+        yield window
     finally:
         sys.setswitchinterval(interval)
         gc.unfreeze()
         QtCore.qInstallMessageHandler(previous)
 
 
-def run_application(opening: Opening) -> None:
+def run_application(analysis: AnalysisProcess, opening: Opening) -> None:
     app = application()
     settings = QtCore.QSettings(
         QtCore.QSettings.Format.IniFormat, QtCore.QSettings.Scope.UserScope, "tanklab", "gui"
     )
-    with open_window(settings, opening.bench, opening.sweep) as window:
+    with open_window(analysis, settings, opening.bench, opening.sweep) as window:
         interrupts = 0
 
         def interrupt() -> None:
@@ -91,8 +90,8 @@ def run_application(opening: Opening) -> None:
     settings.sync()
 
 
-def take_screenshot(opening: Opening, picture: Path) -> None:
-    """Of the window in its first layout, once the newest shot has been mapped.
+def take_screenshot(analysis: AnalysisProcess, opening: Opening, picture: Path) -> None:
+    """Of the Locate view, once the newest shot has been mapped.
 
     With nothing to open, the demo bench fires one shot, which is not stored.
     """
@@ -100,7 +99,7 @@ def take_screenshot(opening: Opening, picture: Path) -> None:
     screenshot_format(picture)
     errors: list[Exception] = []
     path, demo = opening.path, opening == Opening()
-    with open_window(None, opening.bench, opening.sweep) as window:
+    with open_window(analysis, None, opening.bench, opening.sweep) as window:
         model = window.model
 
         def settle(condition: Callable[[], bool]) -> None:

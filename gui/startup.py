@@ -1,4 +1,7 @@
-"""Finding out whether Qt can open a window. It aborts its process when it cannot, so a child tries first."""
+"""What comes before the window: starting the analysis, and finding out whether Qt can open one.
+
+Qt aborts its process when it cannot, so a child tries first.
+"""
 
 import os
 import re
@@ -7,6 +10,7 @@ import sys
 from collections.abc import Mapping
 
 from tanklab.errors import TanklabError
+from tanklab.gui.workers.process import AnalysisProcess
 
 _TRIAL = "from tanklab.gui.qt import application; app = application()"
 _TRIAL_DEADLINE = 60.0
@@ -19,6 +23,15 @@ _DISPLAY_CURE = (
     "Start it from a desktop, or log in with `ssh -X`. Without a display, `tanklab gui RUN --screenshot "
     "window.png` still works, as do all other commands."
 )
+
+
+def start_analysis() -> AnalysisProcess:
+    """The process for the maps, which gets ready while the window is built."""
+    analysis = AnalysisProcess()
+    analysis.start_with(
+        "tanklab.gui.workers.tasks", "tanklab.locating.shot", "tanklab.analysis.methods.tank.method"
+    )
+    return analysis
 
 
 def require_working_qt(*, needs_display: bool) -> None:

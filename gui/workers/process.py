@@ -13,6 +13,7 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from typing import IO, Any
 
 from tanklab.analysis.progress import Progress
@@ -34,6 +35,11 @@ class AnalysisProcess:
         self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._turn = threading.Lock()
         self._closed = False
+
+    def start_with(self, *modules: str) -> None:
+        """Start now, and import these while this process is busy with its own imports."""
+        with self._turn:
+            self._start(*modules)
 
     def call(
         self,
@@ -85,11 +91,11 @@ class AnalysisProcess:
         if process := self._process:
             process.kill()
 
-    def _start(self) -> None:
+    def _start(self, *modules: str) -> None:
         self._kill()
         self._replies = queue.SimpleQueue()
         self._process = process = subprocess.Popen(
-            [sys.executable, "-c", "from tanklab.gui.workers.process import serve; serve()"],
+            [sys.executable, "-c", "from tanklab.gui.workers.process import serve; serve()", *modules],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
@@ -161,6 +167,9 @@ def serve() -> None:
             _write(outbox, ("progress", (label, done, total)))
 
     threading.Thread(target=listen_then_exit, daemon=True).start()
+    for module in sys.argv[1:]:
+        with suppress(Exception):  # the call that needs it will tell
+            import_module(module)
     while True:
         function, arguments = requests.get()
         reported = time.monotonic()

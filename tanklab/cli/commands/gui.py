@@ -1,3 +1,4 @@
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,7 @@ from tanklab.cli.output import JsonOption, out, print_json
 
 
 def command(
+    context: typer.Context,
     run: Annotated[
         Path | None, typer.Argument(metavar="RUN", help="A run, or a waveform file, to open.")
     ] = None,
@@ -27,11 +29,14 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Open the bench application: sweeps, live heatmaps and stored runs."""
+    from tanklab.gui.startup import require_working_qt, start_analysis
+
+    analysis = context.with_resource(closing(start_analysis()))  # first, since it is the slowest to start
+
     from tanklab.config.bench import load_bench
     from tanklab.config.scene import load_scene
     from tanklab.config.toml_files import read_toml
     from tanklab.errors import InputError
-    from tanklab.gui.startup import require_working_qt
     from tanklab.readers import ReadOptions
     from tanklab.store import open_run
 
@@ -54,9 +59,9 @@ def command(
 
     opening = Opening(run, scene, bench, sweep, reading)
     if screenshot is None:
-        run_application(opening)
+        run_application(analysis, opening)
     else:
-        take_screenshot(opening, screenshot)
+        take_screenshot(analysis, opening, screenshot)
     if as_json:
         print_json({"run": run, "screenshot": screenshot})
     elif screenshot is not None:
