@@ -7,7 +7,6 @@ from typing import Any
 
 from tanklab.config.starter import TEMPLATES
 from tanklab.errors import InputError
-from tanklab.gui.dialogs.calibration import CalibrationDialog
 from tanklab.gui.dialogs.files import FilesDialog
 from tanklab.gui.dialogs.messages import Question, choose_path
 from tanklab.gui.dialogs.pictures import PictureSaver
@@ -135,11 +134,8 @@ class Menus:
 
     def _calibrate(self) -> None:
         if follower := self._window.model.follower:
-            CalibrationDialog(self._window, follower.path, self._state.apply_scene, self._use_in_sweep)
-
-    def _use_in_sweep(self, path: Path) -> None:
-        self._state.note_recent("scene", path)
-        self._state.sweep.set({"analysis.scene": str(path.absolute())})
+            self._window.panes["Calibrate"].model.choose(follower.path)
+            self._window.reveal("Calibrate")
 
     def _choose_scan(self) -> None:
         last = self._window.model.options.replicas

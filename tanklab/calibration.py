@@ -17,7 +17,7 @@ from tanklab.analysis.progress import Progress
 from tanklab.analysis.propagation.water import sound_speed_in_water
 from tanklab.analysis.scene import Scene
 from tanklab.atomic import write_atomically
-from tanklab.config.scene import save_scene
+from tanklab.config.scene import save_fit
 from tanklab.config.vary import values_text
 from tanklab.errors import InputError
 from tanklab.locating.runs import choose_shots
@@ -27,7 +27,6 @@ from tanklab.store import DamagedFileError, Run, is_run, layout
 
 _MAX_STOPS = 48  # more add time, and the model's own errors already outweigh the noise
 _MIN_STOPS = 3
-_SEARCH_HINT = "There is no [search] table, so each run keeps its own. To locate loose files, add one."
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,14 +98,6 @@ def scene_path(run: Run, out: Path | None, overwrite: bool) -> Path:
     if out.exists() and not overwrite:
         raise InputError(f"{out} exists and is left alone. Give another name to --out, or add --overwrite.")
     return out
-
-
-def save_fit(scene: Scene, report: str, run: Path, path: Path) -> None:
-    """Write a fitted scene, with its report as comments."""
-    parts = [f"Calibrated from the run {run.resolve().name}.", report]
-    if scene.search is None:
-        parts.append(_SEARCH_HINT)
-    save_scene(scene, path, "\n\n".join(parts))
 
 
 def pictures_of(result: Calibration) -> dict[str, bytes]:

@@ -110,18 +110,33 @@ class Calibration:
             cells = [parameter.cells(scene.depth > _ROOM) for parameter in self.parameters]
             rows = [("parameter", "start", "fitted", "sigma", ""), *cells]
             lines = ["{:<32}{:>10}{:>16}{:>9} {}".format(*row).rstrip() for row in rows] + [""]
-            lines += _plates(scene)
-        if np.isfinite(self.residual):
-            lines.append(
-                f"Residual: {self.residual:.1%} of the energy in {self.records} records from {self.stops} "
-                f"stop{'' if self.stops == 1 else 's'}; {self.misfit:.1%} beyond noise."
-            )
-        if self.ok:
-            timing = f"{1e9 * self.timing:.0f} ns" if self.timing < 1e-6 else f"{1e6 * self.timing:.3g} us"
-            lines.append(f"Arrivals: measured and modelled times differ by {timing} RMS.")
-            lines.append(f"Not determined, so kept: {', '.join(self.undetermined) or 'none'}.")
-        lines += [f"Note: {note}" for note in self.notes]
-        return "\n".join([*lines, self.verdict])
+        return "\n".join([*lines, *remarks_on(self), self.verdict])
+
+
+def table_of(result: Calibration) -> list[tuple[str, ...]]:
+    """Each parameter's name, start, value, sigma, change and unit, as text."""
+    room = result.best_scene is not None and result.best_scene.depth > _ROOM
+    rows: list[tuple[str, ...]] = []
+    for parameter in result.parameters:
+        name, start, value, sigma, unit = parameter.cells(room)
+        change = f"{float(value) - float(start):+.3f}" if start and value and sigma else ""
+        rows.append((name, start, value, sigma, change, unit))
+    return rows
+
+
+def remarks_on(result: Calibration) -> list[str]:
+    """The lines between the table and the verdict."""
+    lines = [] if result.best_scene is None else _plates(result.best_scene)
+    if np.isfinite(result.residual):
+        lines.append(
+            f"Residual: {result.residual:.1%} of the energy in {result.records} records from {result.stops} "
+            f"stop{'' if result.stops == 1 else 's'}; {result.misfit:.1%} beyond noise."
+        )
+    if result.ok:
+        timing = f"{1e9 * result.timing:.0f} ns" if result.timing < 1e-6 else f"{1e6 * result.timing:.3g} us"
+        lines.append(f"Arrivals: measured and modelled times differ by {timing} RMS.")
+        lines.append(f"Not determined, so kept: {', '.join(result.undetermined) or 'none'}.")
+    return lines + [f"Note: {note}" for note in result.notes]
 
 
 def _plates(scene: Scene) -> list[str]:

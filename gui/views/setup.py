@@ -1,8 +1,10 @@
-"""Set up: connect the bench, move the tool and listen."""
+"""Set up: connect the bench, move the tool, listen, and measure the tank."""
 
 from tanklab.gui.models.app_state import AppState
 from tanklab.gui.panes.bench.pane import BenchPane
 from tanklab.gui.panes.signals import SignalsPane
+from tanklab.gui.panes.tank.calibrate import CalibratePane
+from tanklab.gui.panes.tank.scan import ScanPane
 from tanklab.gui.views.base import View, beside
 from tanklab.gui.widgets.basic import column
 
@@ -14,6 +16,8 @@ class SetupView(View):
         tabs = self.tabs(
             {
                 "Listen": SignalsPane(state.model),
+                "Calibrate": CalibratePane(state),
+                "Scan": ScanPane(state),
             }
         )
         self.setLayout(column(beside(bench, tabs, 44)))

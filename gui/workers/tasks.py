@@ -18,7 +18,6 @@ from tanklab.analysis.quality.blocked_rays import RayState, ray_states
 from tanklab.analysis.results import Estimate, Heatmap
 from tanklab.analysis.scene import Scene
 from tanklab.errors import InputError
-from tanklab.gui.errors import refuse_record_of_run
 from tanklab.store.follower import ViewedShot
 
 _MAX_CELLS = 600  # along an axis of a plane; a volume gets a third of it
@@ -188,28 +187,3 @@ def for_display(heatmap: Heatmap) -> Heatmap:
             axes[axis] = values[starts] + (factor - 1) / 2 * (values[1] - values[0])
     scaled = np.nan_to_num(scores / (abs(float(np.nanmax(scores))) or 1.0)).astype(np.float32)
     return Heatmap((axes[0], axes[1], axes[2]), scaled, heatmap.method)
-
-
-@dataclass(frozen=True, eq=False)
-class Calibrated:
-    scene: Scene | None  # the best that was found, even if the fit failed
-    ok: bool
-    rough: bool
-    verdict: str
-    report: str
-    pictures: dict[str, bytes]  # PNG
-
-    def save(self, run: Path, path: Path) -> None:
-        from tanklab.calibration import save_fit
-
-        assert self.scene is not None
-        refuse_record_of_run(path)
-        save_fit(self.scene, self.report, run, path)
-
-
-def calibrate_run(run: Path, progress: Progress) -> Calibrated:
-    from tanklab.calibration import calibrate, pictures_of
-
-    result = calibrate(run, progress=progress)
-    texts = (result.verdict, result.summary())
-    return Calibrated(result.best_scene, result.ok, result.rough, *texts, pictures_of(result))

@@ -207,3 +207,11 @@ def load_scene(path: str | Path) -> Scene:
 def save_scene(scene: Scene, path: str | Path, comments: str = "") -> None:
     """Write a scene file, replacing any at ``path``."""
     write_atomically(Path(path), toml_text(scene_to_dict(scene), comments).encode())
+
+
+def save_fit(scene: Scene, report: str, run: Path, path: Path) -> None:
+    """Write a fitted scene, with its report as comments."""
+    parts = [f"Calibrated from the run {run.resolve().name}.", report]
+    if scene.search is None:
+        parts.append("There is no [search] table, so each run keeps its own. To locate loose files, add one.")
+    save_scene(scene, path, "\n\n".join(parts))

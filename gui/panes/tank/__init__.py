@@ -1,0 +1,1 @@
+"""The steps that measure the tank: calibration, and a scan for measured replicas."""
