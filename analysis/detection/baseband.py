@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
-from scipy.signal import oaconvolve
 
 from tanklab.analysis.detection.layout import Layout
 from tanklab.analysis.dsp.conditioning import soft_step
@@ -22,10 +21,12 @@ _PIECE = 2**16  # samples of each channel that are transformed at once
 _SEGMENT = 256  # cells in each spectrum of the noise
 _MIN_SEGMENTS = 16  # with fewer, the noise is taken to be white
 _SMOOTHING = 17  # bins
+_FINER = 4  # times as many bins in the whitening filter
 _TONE = 2.0  # times the power of the bins around it, from which a bin holds a tone
 _LEVEL_BLOCK = 32  # cells
-_LEVEL_IN_LONGEST = 4  # the running median then ignores any sound that is not continuous
-_DROPOUT = 1e-3  # of the usual power, below which a stretch is a gap in the recording, not quiet noise
+_LEVEL_IN_LONGEST = 6  # the running median then ignores any sound that is not continuous
+_LULL_PERCENTILE, _OVER_LULLS = 15, 2.0  # where sounds fill most of the time, the lulls give the noise
+_DROPOUT = 1e-7  # of the usual power, below which a stretch is a gap in the recording, not quiet noise
 _DYNAMIC_RANGE = 1e-9  # of the greatest power: the least that is taken for noise, as in digital silence
 
 
@@ -36,6 +37,7 @@ class Whitened:
     samples: (L, N). noise: (L, N) their running mean power without sounds. ringing: (L, M) the power that an
     impulse leaves, as a share of its peak, which is at M // 2. redundancy: from 1 if the channels' noises are
     independent, to L if they are one. live: which of the scene's receivers the rows are.
+    tones: flags for the bins of a spectrum that hold a tone on any channel.
     """
 
     samples: Complexes
@@ -43,6 +45,7 @@ class Whitened:
     ringing: Floats
     redundancy: float
     live: NDArray[np.intp]
+    tones: NDArray[np.bool_]
 
 
 def band_passed(read: Read, total: int, first: int, last: int, layout: Layout) -> Complexes:
@@ -70,22 +73,22 @@ def whitened(samples: Complexes, layout: Layout, at_start: bool) -> Whitened:
     live = np.flatnonzero(peaks > 0)
     samples = (samples[live] / peaks[live, None]).astype(np.complex64)
     size = fft.next_fast_len(layout.cells(_SEGMENT))
-    frequencies = _unfolded(size, layout)
+    frequencies = unfolded(size, layout)
     shape = _response(frequencies, layout)
-    gains, redundancy = _whitening(samples, shape)
+    gains, tones, redundancy = _whitening(samples, shape)
     taps = _minimum_phase(gains)
-    white = (
-        oaconvolve(samples, taps.astype(np.complex64), axes=1)[:, : samples.shape[1]]
-        if len(live)
-        else samples
-    )
-    noise = _noise_level(white.real**2 + white.imag**2, layout)
+    size = taps.shape[1]
+    padded = fft.next_fast_len(samples.shape[1] + size)
+    white = fft.ifft(fft.fft(samples, padded) * fft.fft(taps.astype(np.complex64), padded))[
+        :, : samples.shape[1]
+    ]
+    noise = _noise_level(white.real**2 + white.imag**2, samples.real**2 + samples.imag**2, layout)
     if at_start:  # a tone that was there before is not yet cancelled
         count = min(size, samples.shape[1])
         unsettled = np.cumsum(np.abs(taps[:, :0:-1]), axis=1)[:, ::-1][:, : count - 1]
         usual = np.median(np.abs(samples[:, : 8 * size]), axis=1, keepdims=True)
         noise[:, : count - 1] += (usual * unsettled) ** 2
-    return Whitened(white, noise, _ringing(taps, layout), redundancy, live)
+    return Whitened(white, noise, _ringing(taps, layout), redundancy, live, tones)
 
 
 def _extended(samples: Floats, before: int, after: int) -> Floats:
@@ -104,19 +107,19 @@ def _response(frequencies: Floats, layout: Layout) -> Floats:
     return soft_step((frequencies - lowest) / below) * soft_step((highest - frequencies) / above)
 
 
-def _unfolded(size: int, layout: Layout) -> Floats:
+def unfolded(size: int, layout: Layout) -> Floats:
     """The frequency in the water of each bin of the analytic signal."""
     lowest = sum(layout.band) / 2 - layout.rate / 2
     return lowest + (np.arange(size) * layout.rate / size - lowest) % layout.rate
 
 
-def _whitening(samples: Complexes, shape: Floats) -> tuple[Floats, float]:
-    """(L, M) gains that give the noise the band filter's ``shape``, and the channels' redundancy."""
+def _whitening(samples: Complexes, shape: Floats) -> tuple[Floats, NDArray[np.bool_], float]:
+    """(L, M) gains that give the noise the band filter's ``shape``, its (M,) tones, and its redundancy."""
     count, size = len(samples), len(shape)
-    gains = np.ones((count, size))
+    gains, any_tones = np.ones((count, size)), np.zeros(size, bool)
     segments = samples.shape[1] // size
     if segments < _MIN_SEGMENTS or not count:
-        return gains, 1.0
+        return gains, any_tones, 1.0
     taper = np.blackman(size).astype(np.float32)
     spectra = fft.fft(samples[:, : segments * size].reshape(count, segments, size) * taper)
     power = spectra.real**2 + spectra.imag**2
@@ -134,7 +137,8 @@ def _whitening(samples: Complexes, shape: Floats) -> tuple[Floats, float]:
         smooth = np.exp(ndimage.uniform_filter1d(np.log(around), _SMOOTHING, mode="wrap"))
         tones = ndimage.maximum_filter1d(np.where(usual > _TONE * smooth, usual, 0), 3, mode="wrap")
         gains[row] = (np.median(smooth) / np.maximum(smooth, tones)) ** 0.5
-    return gains, _redundancy(spectra[:, :, shape > 0.5])
+        any_tones |= tones > 0
+    return gains, any_tones, _redundancy(spectra[:, :, shape > 0.5])
 
 
 def _redundancy(spectra: Complexes) -> float:
@@ -149,8 +153,11 @@ def _redundancy(spectra: Complexes) -> float:
 
 def _minimum_phase(gains: Floats) -> Complexes:
     """(L, M) causal taps: a loud sound then rings after its onset, as echoes do, and never before."""
-    size = gains.shape[1]
-    cepstrum = fft.ifft(np.log(gains))
+    bins, size = gains.shape[1], _FINER * gains.shape[1]
+    # On the gains' own grid, a notch would be shallow between its bins.
+    places = np.arange(size) / _FINER
+    logs = [np.interp(places, np.arange(bins), row, period=bins) for row in np.log(gains)]
+    cepstrum = fft.ifft(np.reshape(logs, (-1, size)))
     cepstrum[:, 1 : (size + 1) // 2] *= 2
     cepstrum[:, size // 2 + 1 :] = 0
     return fft.ifft(np.exp(fft.fft(cepstrum)))
@@ -158,23 +165,30 @@ def _minimum_phase(gains: Floats) -> Complexes:
 
 def _ringing(taps: Complexes, layout: Layout) -> Floats:
     size = 2 * taps.shape[1]
-    impulse = fft.ifft(fft.fft(taps, size) * _response(_unfolded(size, layout), layout))
+    impulse = fft.ifft(fft.fft(taps, size) * _response(unfolded(size, layout), layout))
     power = np.abs(fft.fftshift(impulse, axes=1)) ** 2
     return ndimage.maximum_filter1d(power / power.max(axis=1, keepdims=True), 2 * layout.cells(3) + 1)
 
 
-def _noise_level(power: Floats, layout: Layout) -> Floats:
-    """(L, N): a running median, which follows a step in the noise and ignores sounds and impulses."""
+def _noise_level(power: Floats, recorded: Floats, layout: Layout) -> Floats:
+    """(L, N): a running median, which follows a step in the noise and ignores sounds and impulses.
+
+    power: (L, N) after whitening. recorded: the same before it, in which a gap has sharp ends.
+    """
     count = power.shape[1]
     block = min(max(layout.cells(_LEVEL_BLOCK), layout.longest // 64), ceil(count / 32))
-    means = power[:, : count // block * block].reshape(len(power), -1, block).mean(axis=2)
+    shape = (len(power), count // block, block)
+    means, plain = (part[:, : shape[1] * block].reshape(shape).mean(axis=2) for part in (power, recorded))
+    gaps = ndimage.maximum_filter1d(plain < _DROPOUT * np.median(plain, axis=1, keepdims=True), 5)
     span = min(_LEVEL_IN_LONGEST * layout.longest // block, means.shape[1]) | 1
     levels = np.empty_like(power)
     for row, values in enumerate(means):
-        level, usual = ndimage.median_filter(values, span, mode="reflect"), np.median(values)
-        level = np.where(level < _DROPOUT * usual, usual, level)
+        values = np.where(gaps[row], np.median(values), values)
+        lulls = ndimage.percentile_filter(values, _LULL_PERCENTILE, span, mode="reflect")
+        level = np.minimum(ndimage.median_filter(values, span, mode="reflect"), _OVER_LULLS * lulls)
         # The median of a mean of n exponential values is about 1 - 1 / 3n of their mean.
         level = level / (1 - 1 / (3 * max(block / layout.cell, 1)))
-        level = ndimage.maximum_filter1d(np.maximum(level, _DYNAMIC_RANGE * power[row].max()), 3)
+        # Just after a step up, the median is still among the lowest values of the louder side.
+        level = ndimage.maximum_filter1d(np.maximum(level, _DYNAMIC_RANGE * power[row].max()), span)
         levels[row] = np.pad(level.repeat(block), (0, count % block), mode="edge")
     return levels

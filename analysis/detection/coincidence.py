@@ -10,7 +10,10 @@ from tanklab.analysis.validation import Floats
 
 DURATIONS = (2, 8, 32)  # cells over which power is averaged
 _LIMIT = 6.0  # times the noise, to which the longer averages limit each sample, so that no snap fills them
-_QUIET = 1.25  # times their median, up to which the other receivers count as quiet. Any value is unbiased
+_LULLS, _QUIET = (
+    0.2,
+    1.4,
+)  # the others are quiet up to this multiple of this quantile. Any values are unbiased
 _TAIL = 8  # largest values from which a heavy tail is extended
 _GAUSSIAN_DOUBT = 0.01  # chance below which a background's largest value is not put down to Gaussian noise
 
@@ -65,12 +68,12 @@ def _backgrounds(peaks: Floats) -> list[Floats]:
     if not peaks.size:
         return list(peaks)
     near = ndimage.maximum_filter1d(peaks, 3)
-    near /= np.maximum(np.median(near, axis=1, keepdims=True), 1)
+    near /= np.maximum(np.quantile(near, _LULLS, axis=1, keepdims=True), 1)
     ranked, middle = np.sort(near, axis=0), (len(peaks) - 1) // 2
     backgrounds = []
     for own, values in zip(near, peaks, strict=True):
         others = np.where(own <= ranked[middle], ranked[middle + 1], ranked[middle])
-        backgrounds.append(np.sort(values[others <= _QUIET * max(np.median(others), 1)])[::-1])
+        backgrounds.append(np.sort(values[others <= _QUIET * max(np.quantile(others, _LULLS), 1)])[::-1])
     return backgrounds
 
 

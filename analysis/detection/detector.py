@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tanklab.analysis.detection.baseband import Read, band_passed, whitened
+from tanklab.analysis.detection.baseband import Read, Whitened, band_passed, whitened
+from tanklab.analysis.detection.coherence import coherent_segments
 from tanklab.analysis.detection.coincidence import trailing_mean
 from tanklab.analysis.detection.layout import layout_for, of_most
 from tanklab.analysis.detection.spikes import spike_power
-from tanklab.analysis.detection.transients import find_transients
+from tanklab.analysis.detection.transients import Transient, find_transients
 from tanklab.analysis.errors import AnalysisError
 from tanklab.analysis.limits import check_size
 from tanklab.analysis.scene import Scene
 
 FALSE_ALARMS_PER_HOUR = 1.0
+_CONTINUOUS_SHARE = 0.1  # of the false alarms, which the search for continuous sounds may give
+_FAINT = 20.0  # times the noise, below which a sound's first arrival may have been missed. Empirical
 _LEAD = 24  # cells of noise before an onset: three of the blocks from which the locator takes the noise
 
 
@@ -106,19 +109,47 @@ class Detector:
         signal = whitened(band_passed(read, self.n_samples, first, last, layout), layout, first == 0)
         if len(signal.live) < 2:
             return []
-        power = (signal.samples.real**2 + signal.samples.imag**2) / (
-            signal.noise + spike_power(signal, layout)
-        )
+
+        def raw(start: int, stop: int) -> NDArray[np.float64]:
+            low, high = np.clip((first + np.array([start, stop])) * layout.factor, 0, self.n_samples).tolist()
+            return read(low, high)[signal.live].astype(float)
+
+        power = signal.samples.real**2 + signal.samples.imag**2
+        power /= signal.noise + spike_power(signal, layout, raw)
         chance = self.false_alarms_per_hour / 3600 / layout.rate
+        sounds = find_transients(power, layout, signal.redundancy, (1 - _CONTINUOUS_SHARE) * chance)
         low, high = (self._handover(read, edge) - first for edge in (frame, frame + 1))
         found = []
-        for sound in find_transients(power, layout, signal.redundancy, chance):
-            if low <= sound.onset < high:
-                start = max(sound.onset - layout.cells(_LEAD), 0)
+        for sound in sounds:
+            if low <= sound.onset < high and not sound.sustained:
+                lead = layout.cells(_LEAD) + (layout.hold if sound.snr < _FAINT else 0)
+                start = max(sound.onset - lead, 0)
                 stop = min(sound.faded, sound.onset + layout.longest)
                 time, begin, end = (self._time(first + place) for place in (sound.onset, start, stop))
-                found.append(Detection(time, (begin, end), float(10 * np.log10(sound.snr))))
-        return found
+                found.append(Detection(time, (begin, end), _decibels(sound.snr)))
+        snr = self._continuous(signal, sounds, _CONTINUOUS_SHARE * chance)
+        edge = self._edge(frame)
+        snr = snr[edge - first : self._edge(frame + 1) - first]
+        for start, stop in np.flatnonzero(np.diff(snr > 0, prepend=False, append=False)).reshape(-1, 2):
+            begin, end = self._time(edge + start), self._time(edge + stop)
+            found.append(
+                Detection(begin, (begin, end), _decibels(np.median(snr[start:stop])), continuous=True)
+            )
+        return sorted(found, key=lambda detection: detection.time)
+
+    def _continuous(self, signal: Whitened, sounds: list[Transient], chance: float) -> NDArray[np.float64]:
+        """(N,): the power of continuous sound over the noise; zero where there is none."""
+        free = np.ones(signal.samples.shape[1], bool)
+        for sound in sounds:
+            if not sound.sustained:
+                free[sound.onset : sound.end] = False
+        flags, coherence = coherent_segments(signal, free, self._layout, chance)
+        coherence = coherence.clip(0.01, 0.999)
+        snr = np.where(flags, coherence / (1 - coherence), 0).repeat(self._layout.longest)[: len(free)]
+        for sound in sounds:
+            if sound.sustained:
+                snr[sound.onset : sound.faded] = sound.snr
+        return snr
 
     def _handover(self, read: Read, frame: int) -> int:
         """The sample from which onsets are this frame's: the quietest near its edge.
@@ -158,6 +189,10 @@ class Detector:
             return values
 
         return read
+
+
+def _decibels(power: float) -> float:
+    return float(10 * np.log10(power))
 
 
 def _check(scene: Scene, sample_rate: float, n_samples: int, false_alarms_per_hour: float) -> None:

@@ -5,6 +5,7 @@ from itertools import product
 from math import ceil
 
 import numpy as np
+from scipy.fft import next_fast_len
 
 from tanklab.analysis.propagation.three_ray import longest_lag
 from tanklab.analysis.scene import Scene
@@ -27,6 +28,7 @@ class Layout:
     cell: 1 / bandwidth. lag: the most by which a sound's arrivals differ. hold: within it, a louder arrival
     is the same sound's echo. longest: a sound that stays loud for this long is continuous. frame: what is
     judged with one set of thresholds, and margin: what is read on each side of it.
+    apart: (L, L) the travel times between receivers.
     lags: (L, L, 2) the least and the most by which a sound reaches one receiver after another.
     equidistant: whether a sound from the search region can reach most receivers at one instant.
     """
@@ -40,6 +42,7 @@ class Layout:
     longest: int
     frame: int
     margin: int
+    apart: Floats
     lags: Floats
     equidistant: bool
 
@@ -56,9 +59,10 @@ def layout_for(scene: Scene, band: tuple[float, float], sample_rate: float) -> L
     apart = np.linalg.norm(scene.receivers[:, None] - scene.receivers, axis=-1) * per_metre
     lag = ceil(apart.max())
     hold = ceil(max(_MIN_HOLD * cell, longest_lag(scene) * rate))
-    longest = ceil(max(_MIN_LONGEST * cell, _LONGEST_IN_HOLDS * hold))
+    longest = next_fast_len(ceil(max(_MIN_LONGEST * cell, _LONGEST_IN_HOLDS * hold)))
     margin = _MARGIN_IN_LONGEST * longest
-    frame = ceil(max(np.clip(_FRAME_IN_LAGS * lag, _MIN_FRAME * cell, _MAX_FRAME * cell), 4 * margin))
+    wanted = max(np.clip(_FRAME_IN_LAGS * lag, _MIN_FRAME * cell, _MAX_FRAME * cell), 4 * margin)
+    frame = ceil(wanted / longest) * longest
     lags, equidistant = np.stack([-apart, apart], axis=-1), True
     if scene.search is not None:
         axes = [np.unique(np.linspace(low, high, _PROBES)) for low, high in scene.search]
@@ -70,7 +74,7 @@ def layout_for(scene: Scene, band: tuple[float, float], sample_rate: float) -> L
         most = np.minimum(most + slack, apart)
         lags = np.stack([-most.T, most], axis=-1)
         equidistant = bool(np.ptp(delays, axis=1).min() < slack + cell)
-    return Layout(band, factor, rate, cell, lag, hold, longest, frame, margin, lags, equidistant)
+    return Layout(band, factor, rate, cell, lag, hold, longest, frame, margin, apart, lags, equidistant)
 
 
 def majority(count: int) -> int:

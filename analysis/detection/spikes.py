@@ -1,5 +1,7 @@
 """Electrical spikes, which reach all channels at one instant and in one shape."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import ndimage
 
@@ -8,30 +10,40 @@ from tanklab.analysis.detection.layout import Layout, of_most
 from tanklab.analysis.validation import Floats
 
 _MIN_POWER = 2.5  # times the noise, over two cells: weaker spikes pass no threshold
+_MIN_CONTRAST = 5.0  # times the median around it: the fading echoes of a sound have no spikes
 _REACH = 3  # cells on each side of a peak, over which shapes are compared
 _MAX_NOISE_LEFT = 2.0  # times the noise, that may remain of a channel once the common shape is taken out
 # The share of a channel's energy that may remain too. Empirical: the channels' filters differ a little.
 _MAX_LEFT, _MAX_LEFT_IF_EQUIDISTANT = 0.2, 0.05
 _MIN_ECHO, _MIN_ECHO_POWER = 0.01, 5.0  # of the peak, and times the noise: what tells a sound from a spike
+_MIN_SHARPNESS = 0.5  # share of the energy nearby in one sample. Pulses within a band have 0.4 at most
 _HEADROOM = 2.0  # by which the noise is raised over a spike's own power
 
 
-def spike_power(signal: Whitened, layout: Layout) -> Floats:
-    """(L, N): what to add to the noise, so that no spike or its ringing stands out."""
+def spike_power(signal: Whitened, layout: Layout, raw: Callable[[int, int], Floats]) -> Floats:
+    """(L, N): what to add to the noise, so that no spike or its ringing stands out.
+
+    ``raw(first, last)`` gives the live channels as they were recorded, between two of the signal's samples.
+    """
     power = signal.samples.real**2 + signal.samples.imag**2
     added = np.zeros_like(power)
     common = of_most(ndimage.uniform_filter1d(power / signal.noise, layout.cells(2)))
     reach = layout.cells(_REACH)
-    tops = ndimage.maximum_filter1d(common, 4 * reach + 1)
+    tops = ndimage.maximum_filter1d(common, 2 * reach + 1)
     peaks = np.flatnonzero((common > _MIN_POWER) & (common == tops))
+    nearby = common.take(peaks[:, None] + np.linspace(-layout.hold, layout.hold, 65, dtype=int), mode="clip")
+    peaks = peaks[common[peaks] > _MIN_CONTRAST * np.median(nearby, axis=1)]
     around = np.clip(peaks[:, None] + np.arange(-reach, reach + 1), 0, len(common) - 1)
     shapes = (signal.samples[:, around] / np.sqrt(signal.noise[:, peaks, None])).transpose(1, 0, 2)
     half = signal.ringing.shape[1] // 2
+    usual_ringing = of_most(signal.ringing)
     for peak in peaks[_alike(shapes, layout)]:
+        # A source as far from one receiver as from the next differs from a spike by its echoes and its band.
+        may_be_sound = layout.equidistant and _has_echo(common, peak, usual_ringing, layout)
+        if may_be_sound and not _is_sharp(raw(peak - reach, peak + reach)):
+            continue
         first, last = max(peak - half, 0), min(peak + half, len(common))
         ringing = signal.ringing[:, first - peak + half : last - peak + half]
-        if layout.equidistant and _has_echo(common, peak, of_most(signal.ringing), layout):
-            continue
         heights = power[:, max(peak - reach, 0) : peak + reach + 1].max(axis=1, keepdims=True)
         added[:, first:last] += _HEADROOM * heights * ringing
     return added
@@ -51,6 +63,12 @@ def _alike(shapes: np.ndarray, layout: Layout) -> np.ndarray:
     share = _MAX_LEFT_IF_EQUIDISTANT if layout.equidistant else _MAX_LEFT
     allowed = share * energies + _MAX_NOISE_LEFT * shapes.shape[2]
     return of_most((allowed - left).T) > 0
+
+
+def _is_sharp(samples: Floats) -> bool:
+    """Whether one and the same sample holds most of the energy on most of the (L, M) channels."""
+    energy = (samples - np.median(samples, axis=1, keepdims=True)) ** 2
+    return bool((of_most(energy - _MIN_SHARPNESS * energy.sum(axis=1, keepdims=True)) > 0).any())
 
 
 def _has_echo(common: Floats, peak: int, ringing: Floats, layout: Layout) -> bool:

@@ -16,7 +16,9 @@ _RISE = 2.0  # over the loudest moment of the hold before, for a sound that begi
 _PRECURSOR = 1e-4  # of what follows within two holds: below it lies the band filter's own ringing
 _ENDED = 1.5  # over the level before a sound, at which it has ended
 _FADED = 0.01  # of a sound's greatest level: what follows adds nothing to its position
-_SUSTAINED = 0.25  # of a sound's early level, which a continuous one keeps
+_SUSTAINED = 0.4  # of a sound's early peaks, which a continuous one keeps
+_DOUBT = 1.25  # by which a raised level around a sound may have been underrated
+_STEP = 2.5  # by which the noise may be underrated just after it steps up
 _ONSET = 5.0  # over the level before, for one receiver's first arrival
 
 
@@ -51,21 +53,28 @@ def find_transients(power: Floats, layout: Layout, redundancy: float, chance: fl
     ahead = trailing_max(peaks[::-1], 2 * hold)[::-1]
     heard = (passed > 1) & (peaks > _PRECURSOR * ahead)
     during = _delayed(trailing_max(heard.astype(np.float32), 2 * hold), gap, 0) > 0
-    rising = np.flatnonzero(heard & np.where(during, peaks > _RISE * loudest, passed > before))
+    rising = np.flatnonzero(heard & (passed > _doubted(before)) & (~during | (peaks > _RISE * loudest)))
     starts = rising[np.diff(rising, prepend=-np.inf) > hold]
     found = []
     for start, limit in zip(starts, [*starts[1:], len(levels)], strict=False):
         floor, longest = float(before[start]), layout.longest // slot
+        after = levels[start + longest // 2 : start + 2 * longest]
+        if len(after) and passed[start : start + 2 * hold].max() < min(_doubted(np.median(after)), _STEP):
+            continue  # the noise has stepped up
         level = levels[start : min(limit, start + layout.margin // slot)]
         end = _first(level < _ENDED * floor, hold)
         top = int(level[: min(end, longest)].argmax())
         faded = min(end, _first(level < _FADED * level[top], top))
-        late = level[3 * longest // 4 : longest]
-        sustained = faded >= longest and late.mean() > _SUSTAINED * level[: longest // 2].mean()
+        early, late = peaks[start : start + 2 * hold], peaks[start + 3 * longest // 4 : start + longest]
+        sustained = faded >= longest and np.median(late) > _SUSTAINED * early.max()
         snr = float(peaks[start : start + min(end, longest)].max())
         onset = _onset(short, start * slot, slot, max(floor, loudest[start] / _ONSET), layout)
         found.append(Transient(onset, (start + faded) * slot, (start + end) * slot, snr, bool(sustained)))
     return found
+
+
+def _doubted(level: Floats) -> Floats:
+    return level * np.minimum(level, _DOUBT)
 
 
 def _delayed(values: Floats, count: int, fill: float) -> Floats:

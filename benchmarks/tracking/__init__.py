@@ -1,0 +1,1 @@
+"""Finding sounds and following them: docs/validation/tracking.md."""
