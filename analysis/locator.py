@@ -31,6 +31,7 @@ from tanklab.analysis.validation import (
 )
 
 _MAX_NAMED = 6
+_MAX_COUNTED = 8  # sources
 _PIECE = 1 << 20
 
 
@@ -113,7 +114,7 @@ class Locator:
         found = self._method.locate(
             Shot(signal, onsets, transmitted if info.needs_waveform else None), search
         )
-        if len(found.estimates) < search.sources:
+        if len(found.estimates) < search.sources and not search.counted:
             found = found.with_note("The map has fewer separate peaks than the sources that were asked for.")
         if Flag.NO_SIGNAL in found.estimates[0].reasons:
             found = found.with_note(
@@ -128,7 +129,10 @@ class Locator:
 
     def _search(self, region: ArrayLike | None, progress: Progress | None) -> Search:
         limits = within_walls(checked_bounds(region, self.scene), self.scene)
-        return Search(limits, self.settings.sources, self.settings.step, progress)
+        sources, step = self.settings.sources, self.settings.step
+        if sources == "auto":
+            return Search(limits, _MAX_COUNTED, step, progress, counted=True)
+        return Search(limits, sources, step, progress)
 
 
 def estimate(

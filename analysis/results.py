@@ -31,7 +31,8 @@ class Estimate:
     metres, zero for a known coordinate. reliable: None where it was not judged; ``reasons`` say why it is
     False. blind: False if the transmitted waveform was used. gains: (L, 3) complex, for the direct,
     surface and bottom ray, and waveform: (N,) spectrum of unit norm; they share one arbitrary phase.
-    drift: from the methods that follow it, where their model fits.
+    drift: from the methods that follow it, where their model fits. level: decibels of received energy,
+    relative to the shot's strongest source; None unless several sources were sought jointly.
     """
 
     position: NDArray[np.float64]
@@ -45,6 +46,7 @@ class Estimate:
     gains: NDArray[np.complex128] | None = None
     waveform: NDArray[np.complex128] | None = None
     drift: Drift | None = None
+    level: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,7 @@ class Heatmap:
 class Located:
     """One shot's answer. estimates: best first. heatmap: the objective over the search region.
 
+    Of sources that were found jointly the strongest is first, and the heatmap joins each one's own map.
     gates: (L, 2) seconds, the part of each record that was used; None if all. frequencies: (N,) Hz of the
     estimates' waveforms, if they have any.
     """

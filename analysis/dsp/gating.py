@@ -11,6 +11,7 @@ from tanklab.analysis.propagation.three_ray import longest_lag, ray_delays
 from tanklab.analysis.quality.thresholds import (
     MIN_LATE_ENERGY,
     MIN_ONSET_POWER,
+    MIN_POWER_FOR_GATE,
     ONSET_FALSE_ALARM_PROBABILITY,
 )
 from tanklab.analysis.scene import Scene
@@ -107,6 +108,30 @@ def until_silence(gates: Floats, onsets: Onsets, signal: AnalyticRecords) -> Flo
     return np.column_stack([gates[:, 0], np.maximum(gates[:, 1], min(end, signal.end))])
 
 
+def while_sound_lasts(onsets: Onsets, signal: AnalyticRecords) -> Floats:
+    """(L, 2) seconds from the first sound to the last, however faint beside the strongest."""
+    block = _NOISE_BLOCK / signal.bandwidth
+    power = _running_mean(_over_noise(signal, onsets)[None], max(1, round(block * signal.rate)))[0]
+    times = np.append(signal.times[power > MIN_POWER_FOR_GATE], onsets.first)
+    gate = np.array([times.min() - block, times.max() + block])
+    return np.tile(gate.clip(signal.start, signal.end), (len(onsets.times), 1))
+
+
+def other_starts(onsets: Onsets, signal: AnalyticRecords, length: float, most: int) -> Floats:
+    """Seconds at which to open gates of this ``length``, for sounds that do not begin at the onset.
+
+    They lie a third of a gate apart, wherever there is sound. Those where it grows most come first.
+    """
+    hop, origin = length / 3, onsets.first - EDGE / signal.bandwidth
+    cells = np.floor((signal.times - origin) / hop).astype(int)
+    first = int(cells[0])
+    levels = np.bincount(cells - first, _over_noise(signal, onsets)) / (hop * signal.rate)
+    starts = origin + (first + np.arange(len(levels))) * hop
+    wanted = (levels > MIN_POWER_FOR_GATE) & (starts != origin) & (starts + length / 2 < signal.end)
+    growth = levels / np.maximum(np.append(1.0, levels[:-1]), 1.0)
+    return starts[wanted][np.argsort(-growth[wanted], kind="stable")[:most]]
+
+
 def noise_share(signal: AnalyticRecords, onsets: Onsets, weights: Floats) -> float:
     """The mean over receivers of the noise's share in what (L, N) or (N,) weights keep."""
     squares = np.broadcast_to(weights**2, signal.samples.shape)
@@ -125,6 +150,11 @@ def _running_mean(rows: Floats, width: int) -> Floats:
     padded = np.pad(rows, ((0, 0), (width // 2, (width - 1) // 2)), mode="symmetric")
     sums = np.cumsum(np.pad(padded, ((0, 0), (1, 0))), axis=1, dtype=float)
     return (sums[:, width:] - sums[:, :-width]) / width
+
+
+def _over_noise(signal: AnalyticRecords, onsets: Onsets) -> Floats:
+    """(N,): the power as a multiple of the noise's, averaged over the receivers."""
+    return (np.abs(signal.samples) ** 2 / onsets.noise[:, None]).mean(axis=0)
 
 
 def _noise_power(power: Floats, block: int) -> Floats:

@@ -48,7 +48,9 @@ class Auto(Method):
         if first.holds:
             return first
         if isinstance(self._first, Ml):
-            return self._at_same_peaks(first, search).with_note(
+            several = self._sbl.separates(search)
+            rays = self._sbl.solve(spectra, search) if several else self._at_same_peaks(first, search)
+            return rays.with_note(
                 "The three rays explain too little of the signal for ml to help, so this is SBL's estimate."
             )
         flat = replace(spectra, values=whitened(rms_normalized(unit_scaled(spectra.values)[0])))
@@ -61,7 +63,11 @@ class Auto(Method):
         if first.holds:
             return first
         if isinstance(self._first, Ml):
-            return self._sbl.judge(self._at_same_peaks(first, search), search).with_note(
+            if self._sbl.separates(search):
+                rays = self._sbl.locate(shot, search)
+            else:
+                rays = self._sbl.judge(self._at_same_peaks(first, search), search)
+            return rays.with_note(
                 "The three rays leave more than noise, which ml would chase, so this is SBL's estimate."
             )
         rays = self._sbl.locate(shot, search)

@@ -16,7 +16,7 @@ from tanklab.analysis.dsp.conditioning import AnalyticRecords, Spectra
 from tanklab.analysis.dsp.deconvolution import Transmitted
 from tanklab.analysis.dsp.gating import Onsets
 from tanklab.analysis.errors import AnalysisError
-from tanklab.analysis.methods.registry import method_given, method_info
+from tanklab.analysis.methods.registry import MIN_RECEIVERS_TO_SEPARATE, method_given, method_info
 from tanklab.analysis.methods.settings import LocateSettings
 from tanklab.analysis.progress import Progress
 from tanklab.analysis.quality.flags import Flag, ModelFit, with_flag, with_note
@@ -46,6 +46,7 @@ class Search:
 
     starts: how many of the grid's peaks to refine. separation: metres within which two peaks are one, as
     for ``distinct``. Without ``whole_map``, a large grid is worked from coarse to fine.
+    counted: the method decides how many sources there are, and ``sources`` is only the most.
     """
 
     region: Floats
@@ -55,6 +56,7 @@ class Search:
     starts: int = 8
     separation: ArrayLike = 0.0
     whole_map: bool = True
+    counted: bool = False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,6 +73,11 @@ class Solution(Located):
     @property
     def holds(self) -> bool:
         return self.fit is not None and self.fit.holds
+
+    @property
+    def detected(self) -> list[Estimate]:
+        """The estimates, but for those that only make up the number that was asked for."""
+        return [found for found in self.estimates if Flag.NOT_DETECTED not in found.reasons]
 
     def with_note(self, note: str) -> Self:
         return replace(self, estimates=[with_note(found, note) for found in self.estimates])
@@ -145,13 +152,16 @@ class GridMethod(Method):
         """With each estimate's sigma and verdict, and the model's fit."""
 
     def locate(self, shot: Shot, search: Search) -> Solution:
-        search = replace(
+        search = self._sized(search)
+        return self.judge(self.solve(self.spectra(shot, search), search), search)
+
+    def _sized(self, search: Search) -> Search:
+        return replace(
             search,
             step=self._map_step(search),
             starts=self.starts + 3 * (search.sources - 1),
             separation=self.separation * self.scene.sound_speed / np.ptp(self.band),
         )
-        return self.judge(self.solve(self.spectra(shot, search), search), search)
 
     def solve(self, spectra: Spectra, search: Search) -> Solution:
         return self.from_peaks(spectra, self.peaks(self.objective(spectra), spectra, search), search.sources)
@@ -207,6 +217,11 @@ def make_method(scene: Scene, settings: LocateSettings, **options: Any) -> Metho
         )
     if missing := [name for name in info.inputs if name not in options]:
         raise AnalysisError(f"Method {info.name} needs {missing[0]}. Give {missing[0]}=, or use auto.")
+    if settings.sources == "auto" and len(scene.receivers) < MIN_RECEIVERS_TO_SEPARATE:
+        raise AnalysisError(
+            f"Counting sources needs at least {MIN_RECEIVERS_TO_SEPARATE} receivers, since removing a source "
+            f"uses one up; there are {len(scene.receivers)}. Add a receiver, or give the number of sources."
+        )
     if info.needs_walls and scene.walls is None:
         raise AnalysisError(
             f"The {info.name} method needs the tank's walls. Add [walls] with x and y to the scene, or "

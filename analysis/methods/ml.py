@@ -1,5 +1,7 @@
 """Maximum likelihood: from SBL's peaks, descend the least-squares cost of eq. (16) of Weiss et al."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tanklab.analysis.dsp.conditioning import Spectra, whitened
@@ -10,9 +12,10 @@ from tanklab.analysis.methods.three_ray.sbl_objective import SblObjective
 from tanklab.analysis.quality import thresholds
 from tanklab.analysis.quality.flags import ModelFit
 from tanklab.analysis.results import Estimate, Heatmap
+from tanklab.analysis.search.grid import Grid
 from tanklab.analysis.search.peaks import Peaks, distinct, ranking
 from tanklab.analysis.search.refine import Objective
-from tanklab.analysis.validation import unit_scaled
+from tanklab.analysis.validation import Floats, unit_scaled
 
 _MAX_CANDIDATES = 4
 _NOTHING_LEFT = 1e-14  # of the energy: a smaller residual is rounding
@@ -21,14 +24,21 @@ _NOTHING_LEFT = 1e-14  # of the energy: a smaller residual is rounding
 class Ml(ThreeRayMethod):
     quadratic = True
 
+    def refined(self, spectra: Spectra, position: Floats, grid: Grid) -> tuple[Floats, float]:
+        """The joint fit is the likelihood's peak already."""
+        return position, float(self.objective(spectra)(position[None])[0])
+
+    def mapped(self, spectra: Spectra) -> Objective:
+        return SblObjective(spectra.values, spectra.frequencies, self.scene, **self.options)
+
     def objective(self, spectra: Spectra) -> Objective:
         return Likelihood(spectra.values, spectra.frequencies, self.scene)
 
-    def solve(self, spectra: Spectra, search: Search) -> Solution:
+    def highest_peaks(self, spectra: Spectra, search: Search) -> Solution:
         values = spectra.values
         if spectra.gating is None:
             values = whitened(unit_scaled(values)[0], WHITENING_FLOOR)
-        sbl = SblObjective(values, spectra.frequencies, self.scene, **self.options)
+        sbl = self.mapped(replace(spectra, values=values))
         return self.from_peaks(spectra, self.peaks(sbl, spectra, search), search.sources)
 
     def from_peaks(self, spectra: Spectra, peaks: Peaks, sources: int) -> Solution:

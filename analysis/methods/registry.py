@@ -8,13 +8,18 @@ from dataclasses import dataclass
 
 from tanklab.analysis.errors import AnalysisError
 
+MAX_SOURCES = 100
+MIN_RECEIVERS_TO_SEPARATE = 3
+"""Removing a source uses up one receiver, and locating the next takes two."""
+
 
 @dataclass(frozen=True)
 class MethodInfo:
     """implementation: "module:Class" within this package, imported on first use. summary: one sentence.
 
     options: keywords that ``estimate`` and ``score_map`` may pass on. inputs: keywords for what the method
-    cannot do without, such as measured replicas; ``Locator`` takes those too.
+    cannot do without, such as measured replicas; ``Locator`` takes those too. cannot_separate: why it cannot
+    remove one source to find the next, if so; it then gives the highest peaks of one map.
     """
 
     name: str
@@ -24,6 +29,7 @@ class MethodInfo:
     needs_walls: bool = False
     options: tuple[str, ...] = ()
     inputs: tuple[str, ...] = ()
+    cannot_separate: str = ""
 
     @property
     def label(self) -> str:
@@ -36,7 +42,13 @@ _LISTED = [
     MethodInfo(
         "mfp3", "mfp3:Mfp3", "Matched field with three rays of known gains.", options=("gains", "carrier")
     ),
-    MethodInfo("gcc-phat", "gcc_phat:GccPhat", "Time differences of the direct ray.", options=("coherent",)),
+    MethodInfo(
+        "gcc-phat",
+        "gcc_phat:GccPhat",
+        "Time differences of the direct ray.",
+        options=("coherent",),
+        cannot_separate="it models no echoes, so it cannot remove a source and would count its echoes",
+    ),
     MethodInfo("ml", "ml:Ml", "The exact likelihood of the three rays.", options=("floor",)),
     MethodInfo(
         "tank",
@@ -51,6 +63,7 @@ _LISTED = [
         "Time of flight, from the waveform that was sent and the trigger's time.",
         needs_waveform=True,
         options=("waveform", "window"),
+        cannot_separate="it listens only for the first arrival of the one waveform that was sent",
     ),
     MethodInfo(
         "measured",

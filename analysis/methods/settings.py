@@ -7,10 +7,8 @@ from typing import Any, Literal
 import numpy as np
 
 from tanklab.analysis.errors import AnalysisError
-from tanklab.analysis.methods.registry import REGISTRY, method_info
+from tanklab.analysis.methods.registry import MAX_SOURCES, REGISTRY, method_info
 from tanklab.analysis.validation import checked_array
-
-MAX_SOURCES = 100
 
 
 @dataclass(frozen=True)
@@ -19,7 +17,7 @@ class LocateSettings:
 
     band: (low, high), instead of the scene's. gate: how long to listen after the onset; "auto" derives it
     from the geometry and None keeps the whole record. window: (start, end) on the records' clock.
-    sources: how many separate peaks to report. step: of the grid; by default it follows from the band.
+    sources: how many to find; "auto" decides. step: of the grid; by default it follows from the band.
     gains: for mfp3, (L, 3) complex gains of the direct, surface and bottom ray, instead of the physical ones.
     """
 
@@ -28,27 +26,38 @@ class LocateSettings:
     gate: float | Literal["auto"] | None = "auto"
     whiten: bool = True
     window: tuple[float, float] | None = None
-    sources: int = 1
+    sources: int | Literal["auto"] = 1
     step: float | None = None
     gains: tuple[tuple[complex, ...], ...] | None = None
 
     def __post_init__(self) -> None:
         method_info(self.method)
-        if not isinstance(self.sources, Integral) or not 1 <= self.sources <= MAX_SOURCES:
-            raise AnalysisError(
-                f"sources must be a whole number from 1 to {MAX_SOURCES}; got {self.sources!r}."
-            )
         plain = {
             "band": _rising("band", self.band, "[low, high] in Hz, from 0 up", least=0.0),
             "window": _rising("window", self.window, "[start, end] in seconds", least=-np.inf),
             "gate": "auto" if self.gate == "auto" else _positive("gate", self.gate, "auto, off or a time"),
             "step": _positive("step", self.step, "a length"),
-            "sources": int(self.sources),
+            "sources": _sources(self.sources, self.method),
             "whiten": bool(self.whiten),
             "gains": _gains(self.gains, self.method),
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)
+
+
+def _sources(value: Any, method: str) -> int | str:
+    if isinstance(value, str) and value == "auto":
+        if why := REGISTRY[method].cannot_separate:
+            raise AnalysisError(
+                f"{method} cannot count sources: {why}. Give their number to get its highest peaks, or use "
+                "another method, such as auto."
+            )
+        return value
+    if not isinstance(value, Integral) or not 1 <= int(value) <= MAX_SOURCES:
+        raise AnalysisError(
+            f"sources must be a whole number from 1 to {MAX_SOURCES}, or auto; got {value!r}."
+        )
+    return int(value)
 
 
 def _gains(value: Any, method: str) -> tuple[tuple[complex, ...], ...] | None:

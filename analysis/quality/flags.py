@@ -22,6 +22,7 @@ class Flag(StrEnum):
     EDGE = "a peak on the search edge"
     MISFIT = "the model does not fit"
     IMPRECISE = "sigma is too large"
+    NOT_DETECTED = "no evidence of a further source"
 
 
 @dataclass(frozen=True)
@@ -54,15 +55,22 @@ class Verdict:
         gaps = np.abs(found.position[:, None] - grid.bounds).min(axis=1)
         if Flag.NO_SIGNAL not in reasons and np.any(gaps < EDGE_DISTANCE * grid.step):
             reasons.append(Flag.EDGE.value)
-        # The RMS miss if the source could as well be anywhere in the region.
-        widest = np.hypot(
-            found.position - grid.bounds.mean(axis=1), np.ptp(grid.bounds, axis=1) / np.sqrt(12)
-        )
-        sigma = np.fmin(self.sigma, widest)
+        sigma = np.fmin(self.sigma, _widest_sigma(found.position, grid))
         distance = np.linalg.norm(scene.receivers - found.position, axis=1).mean()
         if not reasons and np.linalg.norm(sigma) > MAX_SIGMA_OF_RANGE * distance:
             reasons.append(Flag.IMPRECISE.value)
         return replace(found, sigma=sigma, reliable=not reasons, reasons=tuple(reasons))
+
+
+def _widest_sigma(position: Floats, grid: Grid) -> Floats:
+    """The RMS miss if the source could as well be anywhere in the region."""
+    return np.hypot(position - grid.bounds.mean(axis=1), np.ptp(grid.bounds, axis=1) / np.sqrt(12))
+
+
+def not_detected(found: Estimate, grid: Grid) -> Estimate:
+    """A peak that is reported only to make up the number of sources that was asked for."""
+    sigma = _widest_sigma(found.position, grid)
+    return replace(found, sigma=sigma, reliable=False, reasons=(Flag.NOT_DETECTED.value,))
 
 
 def with_flag(found: Estimate, flag: str) -> Estimate:

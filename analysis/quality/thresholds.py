@@ -81,6 +81,21 @@ MIN_IMPROVEMENT = 1.25
 MIN_MARGIN_OF_OTHER_SIGNS = 2.0
 """Times the evidence that the scene's own coefficients need. Empirical."""
 
+# Several sources. The empirical ones are by ``benchmarks.sources``, on simulated tanks with seeds below 1000
+
+MIN_MARGIN_OF_FURTHER_SOURCE = 1.25
+"""Times the evidence that a lone source needs in a tank. Empirical: what one leaves reaches 0.95."""
+MIN_EXPLAINED_TO_REMOVE = 0.1
+"""Share of a gate's sound, beyond chance, from which a source found in another gate is removed. Empirical."""
+MIN_POWER_FOR_GATE = 2.0
+"""Times the noise's power, from which a stretch of the records is searched. A design choice: 0 dB of SNR."""
+MIN_EXPLAINED_BY_FURTHER_RAYS = 0.8
+"""Share of what the others leave, noise aside, that a further source's three rays must explain. Empirical."""
+MAX_LIKENESS_OF_WAVEFORMS = 0.3
+"""Peak correlation from which one waveform may be another's echo. Empirical: echoes show 0.37 or more."""
+MIN_LEVEL_BY_RAYS = -20.0
+"""Decibels below the strongest source at which three rays cannot tell another from its errors. Empirical."""
+
 # ranging
 
 RANGING_MIN_MARGIN_SIGMAS = 2.0

@@ -34,7 +34,10 @@ Gate = Annotated[
 ]
 NoGate = Annotated[bool, panel_option("Analysis", "--no-gate", help="Keep the whole record.")]
 NoWhiten = Annotated[bool, panel_option("Analysis", "--no-whiten", help="Keep the spectrum's shape.")]
-Sources = Annotated[int, panel_option("Analysis", metavar="M", help="Give the M highest separate peaks.")]
+Sources = Annotated[
+    str | None,
+    panel_option("Analysis", metavar="M", help='How many sources to find, or "auto". By default 1.'),
+]
 Step = Annotated[
     str | None, panel_option("Analysis", metavar="LENGTH", help="The grid's step. By default, from the band.")
 ]

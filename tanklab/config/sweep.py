@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, JsonValue, ValidationInfo, field_validator, model_serializer, model_validator
 
+from tanklab.analysis.methods.registry import MAX_SOURCES
 from tanklab.config.capture import CaptureTable
 from tanklab.config.model import FilePath, Model, key_error, load_model, parse_model
 from tanklab.config.paths import PathTable, Peak
@@ -28,6 +29,14 @@ class AnalysisTable(Model):
     scene: FilePath | None = None
     replicas: FilePath | None = None  # a scan's run, to locate with
     scan: bool = False  # whether this sweep is to be such a scan
+    sources: int | Literal["auto"] = 1  # how many to find in each shot
+
+    @field_validator("sources", mode="before")
+    @classmethod
+    def _count_or_auto(cls, value: Any) -> Any:
+        if value != "auto" and not (type(value) is int and 1 <= value <= MAX_SOURCES):
+            raise ValueError(f'must be a whole number from 1 to {MAX_SOURCES}, or "auto"')
+        return value
 
 
 class Sweep(Model):

@@ -43,7 +43,9 @@ _MAP = (5.6, 5.3)  # inches, as are the next three
 _SLICE = (3.3, 2.2)
 _SIDE = 2.6
 _GUTTER = 0.8
+_LINE = 0.19
 _MAX_PIXELS = 1200
+_MAX_LISTED = 5  # further sources
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +68,9 @@ def heatmap_figure(
     simulated: bool = False,
     fit: RayFit | None = None,
 ) -> Figure:
-    """``estimates`` are best first. A volume is shown as three slices through the best."""
+    """``estimates`` are best first. A volume is shown as three slices through the best, or, so that no
+    source is hidden, as three views of the highest scores if there are several.
+    """
     best = estimates[0]
     subject = _subject(heatmap, estimates, None if truth is None else np.asarray(truth, float))
     searched = [axis for axis in range(3) if len(heatmap.axes[axis]) > 1]
@@ -79,7 +83,7 @@ def heatmap_figure(
     if len(searched) == 3:
         side += _SLICE[0] + _GUTTER
     reasons = _reason_lines(best, side + _SIDE)
-    top = 1.25 + 0.19 * len(reasons)
+    top = 1.25 + _LINE * (len(reasons) + len(_source_lines(estimates, scene)))
     bottom = top + max(height, 5.0) + 0.55
     figure = canvas.new_figure(side + _SIDE + 0.35, bottom + (0 if fit is None else STRIP_HEIGHT))
     _write_heading(figure, subject, scene, title, reasons, simulated)
@@ -118,6 +122,20 @@ def _reason_lines(best: Estimate, inches: float) -> list[str]:
     return textwrap.wrap(text, int(13 * (inches - 0.3)), max_lines=4, placeholder=" ...")
 
 
+def _source_lines(estimates: Sequence[Estimate], scene: Scene) -> list[tuple[str, str]]:
+    """A line for each source after the first, with its colour."""
+    unit, scale = length_unit(scene)
+    lines = []
+    for rank, found in enumerate(estimates[1 : 1 + _MAX_LISTED], 2):
+        parts = [f"#{rank} ({', '.join(length_number(value, scale) for value in found.position)}) {unit}"]
+        if found.level is not None:
+            parts.append(f"{found.level:z.1f} dB")
+        if found.reliable is not None:
+            parts.append("reliable" if found.reliable else ": ".join(["UNRELIABLE", *found.reasons[:1]]))
+        lines.append((",  ".join(parts), BAD if found.reliable is False else INK))
+    return lines
+
+
 def _write_heading(
     figure: Figure, subject: _Subject, scene: Scene, title: str, reasons: list[str], simulated: bool
 ) -> None:
@@ -141,6 +159,8 @@ def _write_heading(
         method += ", simulated data"
     canvas.write(figure, right, 0.6, method, ha="right", size=9.5, color=MUTED if best.blind else CAUTION)
     canvas.write(figure, 0.35, 0.84, "\n".join(reasons), size=9.5, color=BAD, linespacing=1.35)
+    for row, (text, colour) in enumerate(_source_lines(subject.estimates, scene), len(reasons)):
+        canvas.write(figure, 0.35, 0.84 + _LINE * row, text, size=9.5, color=colour)
 
 
 def _through_best(subject: _Subject, kept: Sequence[int]) -> NDArray[np.floating]:
@@ -154,7 +174,10 @@ def _through_best(subject: _Subject, kept: Sequence[int]) -> NDArray[np.floating
 
 
 def _draw_scores(axes: Axes, view: View, subject: _Subject, *, whole: bool) -> None:
-    scores = _through_best(subject, view.plane)
+    if whole and len(subject.estimates) > 1:
+        scores = subject.heatmap.scores.max(axis=3 - sum(view.plane)) / subject.peak
+    else:
+        scores = _through_best(subject, view.plane)
     across, up = (subject.heatmap.axes[axis] * view.scale for axis in view.plane)
     for axis in (0, 1) if whole else ():  # by maxima, so that a narrow peak survives the page's resolution
         starts = np.arange(0, scores.shape[axis], -(-scores.shape[axis] // _MAX_PIXELS))
@@ -207,9 +230,12 @@ def _draw_slice(axes: Axes, view: View, subject: _Subject, numbers: Sequence[int
     axes.spines[:].set_visible(False)
     cut = 3 - sum(view.plane)
     level = length_text(subject.estimates[0].position[cut], view.scene)
-    canvas.caption(
-        axes, f"{'Slice at' if len(subject.heatmap.axes[cut]) > 1 else 'At'} {AXIS_NAMES[cut]} {level}"
-    )
+    if len(subject.heatmap.axes[cut]) == 1:
+        canvas.caption(axes, f"At {AXIS_NAMES[cut]} {level}")
+    elif len(subject.estimates) > 1:
+        canvas.caption(axes, f"Highest score at any {AXIS_NAMES[cut]}")
+    else:
+        canvas.caption(axes, f"Slice at {AXIS_NAMES[cut]} {level}")
 
 
 def _draw_close_up(axes: Axes, plan: Axes, view: View, subject: _Subject) -> None:
@@ -244,7 +270,9 @@ def _draw_key(figure: Figure, left: float, top: float, subject: _Subject, scene:
     bar = figure.colorbar(
         subject.colours, canvas.place_axes(figure, left, top, _SIDE, 0.13), orientation="horizontal"
     )
-    bar.set_label(f"{subject.heatmap.method} score, relative to the peak", color=MUTED, fontsize=9)
+    joined = len(subject.estimates) > 1 and subject.estimates[1].level is not None
+    scale_name = "each source's own map" if joined else "relative to the peak"
+    bar.set_label(f"{subject.heatmap.method} score, {scale_name}", color=MUTED, fontsize=9)
     bar.ax.tick_params(labelsize=8.5, colors=MUTED)
     best = subject.estimates[0]
     entries = {"estimate": Line2D([], [], markersize=10, **_ring(best))}

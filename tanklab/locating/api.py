@@ -31,7 +31,7 @@ def locate(
     gate: Quantity | None = "auto",
     whiten: bool = True,
     window: Sequence[Quantity] | None = None,
-    sources: int = 1,
+    sources: int | str | None = None,
     step: Quantity | None = None,
     gains: ArrayLike | str | Path | None = None,
     replicas: "Run | Scan | str | Path | None" = None,
@@ -52,6 +52,7 @@ def locate(
 
     The keywords are the options of ``tanklab locate``. Quantities are SI numbers
     or text such as "60 us". ``gate=None`` turns the gate off. Receivers count from 1 and shots from 0.
+    ``sources`` is a number or "auto"; by default what the run's sweep says, or else 1.
     ``gains`` are mfp3's, (receivers, 3) or a file of them; by default they are the physical ones.
     ``replicas`` is a scan, with which "auto" is "measured"; by default, any that the run's sweep names.
     ``fit=False`` saves the memory of a run's fitted waveforms, which are stored all the same.

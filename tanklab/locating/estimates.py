@@ -20,7 +20,8 @@ _LISTS = ("reasons", "notes", "receivers")
 class SourceEstimate:
     """One source of one shot. Lengths are in metres; ``error`` is the distance from ``truth``.
 
-    rank: 1 for the highest peak, which alone is compared with the truth. receivers: those used, from 1.
+    rank: 1 for the strongest source, which alone is compared with the truth. receivers: those used, from 1.
+    level: decibels relative to the shot's strongest source, where several were sought jointly.
     fit: the gains and waveform, from the methods that fit them.
     values: those of the keys that the sweep varies. drift: of the water, where it is followed.
     """
@@ -42,6 +43,7 @@ class SourceEstimate:
     fit: RayFit | None = None
     values: dict[str, Any] | None = None
     drift: Drift | None = None
+    level: float | None = None
 
     @classmethod
     def of(
@@ -75,6 +77,7 @@ class SourceEstimate:
             fit=fit,
             values=dict(values) or None,
             drift=found.drift,
+            level=found.level,
         )
 
     def to_dict(self, *, fit: bool = False) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from tanklab.analysis.errors import AnalysisError
-from tanklab.analysis.methods.registry import is_blind, takes_replicas
+from tanklab.analysis.methods.registry import is_blind, method_info, takes_replicas
 from tanklab.analysis.methods.settings import LocateSettings
 from tanklab.analysis.progress import Progress
 from tanklab.analysis.scene import Scene
@@ -46,7 +46,7 @@ def read_request(
     gate: Quantity | None,
     whiten: bool,
     window: Sequence[Quantity] | None,
-    sources: int | str,
+    sources: int | str | None,
     step: Quantity | None,
     gains: ArrayLike | str | Path | None,
     replicas: "Run | Scan | str | Path | None",
@@ -61,7 +61,8 @@ def read_request(
     try:
         scene = scene_for_run(opened, scene) if isinstance(opened, Run) else _scene_for_files(opened, scene)
         given = None if gains is None else given_gains(gains, len(scene.receivers))
-        settings = _settings(method, band, gate, whiten, window, sources, step, given)
+        count = _sources(sources, opened, method)
+        settings = _settings(method, band, gate, whiten, window, count, step, given)
     except AnalysisError as error:
         raise InputError(str(error)) from None
     scan = _scan(replicas, opened, settings, scene, progress)
@@ -107,6 +108,14 @@ def _run_or_files(source: Run | str | Path | Sequence[str | Path]) -> Run | list
         if path.suffix in (".h5", ".json") and (run := next(filter(is_run, path.parents[:2]), None)):
             raise InputError(f"{path} is part of a run. Give the run's folder, {run}.")
     return Run(paths[0]) if paths[0].is_dir() else paths
+
+
+def _sources(given: int | str | None, source: Run | list[Path], method: str) -> int | str:
+    """A sweep's "auto" does not bar the methods that cannot count."""
+    if given is not None:
+        return int(given) if isinstance(given, str) and given.isdecimal() else given
+    stated = source.sweep.analysis.sources if isinstance(source, Run) and source.sweep else 1
+    return 1 if stated == "auto" and method_info(method).cannot_separate else stated
 
 
 def _scan(

@@ -62,6 +62,7 @@ def _estimate_columns(scene: Scene) -> dict[str, _Cell]:
             f"{name} ({unit})": partial(coordinate_text, axis=axis, scale=scale)
             for axis, name in enumerate(("x", "y", "depth"))
         },
+        "level (dB)": lambda item: "" if item.level is None else f"{item.level:z.1f}",
         f"miss ({unit})": lambda item: "" if item.error is None else length_number(item.error, scale),
         "method": lambda item: method_label(item.method),
         "reliable": verdict_text,

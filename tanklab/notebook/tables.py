@@ -33,6 +33,8 @@ def estimates_frame(estimates: Sequence[Any]) -> pandas.DataFrame:
     columns |= split_bands({key: np.array([each[key] for each in values]) for key in next(iter(values), ())})
     columns |= _by_axis("", vectors("position")) | _by_axis("sigma_", vectors("sigma"))
     columns |= _by_axis("truth_", vectors("truth")) | {"error": np.array(plain("error")["error"], float)}
+    if any(each.level is not None for each in estimates):
+        columns["level"] = np.array(plain("level")["level"], float)
     columns["reliable"] = pandas.array(plain("reliable")["reliable"], "boolean")
     columns["reasons"] = ["; ".join(each.reasons) for each in estimates]
     return pandas.DataFrame(columns | plain("method", "blind", "score"))

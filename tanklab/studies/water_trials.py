@@ -28,20 +28,20 @@ def water_trial(kind: str, seed: int, task: tuple[Setting, int, Complexes | None
     setting, trial, noise = task
     assert setting.signal is not None
     truths = np.array(setting.signal.sources)
-    rows, maps = [], {}
+    rows, maps, drawn = [], {}, trial < drawn_trials(kind)
     with one_thread():
         draw = draw_trial(setting.scene, setting.signal, seed, trial, noise)
         covariance = _bound_for(setting, draw) if len(truths) == 1 else None
         for name in setting.methods:
             method, options = _method_and_options(name, draw, seed, trial)
             if kind == "sources":
-                positions, heatmap = _several_sources(setting, draw, len(truths), method, options)
-                if trial < drawn_trials(kind):
+                positions, heatmap = _several_sources(setting, draw, len(truths), method, options, drawn)
+                if drawn:
                     maps[name] = heatmap
             else:
                 found = estimate(draw.spectra, draw.frequencies, setting.scene, method=method, **options)
                 positions = found.position[None]
-            if kind == "slices" and trial < drawn_trials(kind):
+            if kind == "slices" and drawn:
                 maps[name] = _slice(setting, draw, truths[0], method, options)
             level = draw.level_db if len(truths) > 1 else None
             rows.append(
@@ -102,13 +102,15 @@ def _coverage(
 
 
 def _several_sources(
-    setting: Setting, draw: Draw, count: int, method: str, options: dict[str, Any]
+    setting: Setting, draw: Draw, count: int, method: str, options: dict[str, Any], drawn: bool
 ) -> tuple[Floats, Heatmap]:
-    """The highest separate peaks, and the map that they came from."""
+    """Found jointly where the method can, with the map that shows them."""
     estimator = make_method(setting.scene, LocateSettings(method), **options)
     bounds = checked_bounds(None, setting.scene)
     step = Grid(bounds, estimator.step(draw.frequencies, bounds)).step
-    search = Search(bounds, count, starts=8 * count, separation=_STEPS_BETWEEN_SOURCES * step)
+    search = Search(
+        bounds, count, starts=8 * count, separation=_STEPS_BETWEEN_SOURCES * step, whole_map=drawn
+    )
     solution = estimator.solve(Spectra(draw.spectra, draw.frequencies), search)
     positions = np.array([found.position for found in solution.estimates])
     return positions, replace(solution.heatmap, method=method)

@@ -42,7 +42,7 @@ def track(
     gate: Quantity | None = "auto",
     whiten: bool = True,
     window: Sequence[Quantity] | None = None,
-    sources: int | str = 1,
+    sources: int | str | None = None,
     step: Quantity | None = None,
     gains: ArrayLike | str | Path | None = None,
     replicas: Run | Scan | str | Path | None = None,

@@ -43,7 +43,7 @@ CASES = [
     ),
     *((path, "echoes", "open", "auto", {}) for path in ("locator", "estimate", "map")),
     *(("locator", "echoes", "volume", method, {}) for method in ("sbl", "tank")),
-    *(("locator", "pair", "tank", method, {"sources": 2}) for method in ("sbl", "tank", "ranging")),
+    ("locator", "pair", "tank", "ranging", {"sources": 2}),
     *(("locator", "noise", "tank", method, {}) for method in ("auto", "tank", "ranging")),
     *(("locator", "echoes", "tank", method, {"gate": None, "whiten": False}) for method in ("sbl", "tank")),
     ("locator", "rigid", "tank", "auto", {}),

@@ -82,7 +82,9 @@ def test_several_sources_are_ranked_and_only_the_best_is_judged_against_the_trut
         (3, True),
     ]
     assert results.summary["shots"] == 1
-    assert str(results).split()[:2] == ["shot", "source"]
+    assert str(results).split()[:2] == ["shot", "source"] and "level (dB)" in str(results)
+    levels = [each["level"] for each in results.to_dict()["estimates"]]
+    assert levels[0] == 0 and max(levels[1:]) < 0
 
 
 def test_mfp3_takes_given_gains_and_cuts_them_to_the_receivers_used(run):

@@ -31,6 +31,7 @@ _MIN_TIME_BANDWIDTH = 50.0  # time-bandwidth product, however many receivers the
 
 
 class Measured(Tank):
+    held_open = ()  # a scan holds few later echoes, and each longer gate would need all its spectra again
     misfit_note = (
         "The sound fits nowhere in the scan. The source may be outside it or at another depth; or a "
         "receiver, the tank or the water level has moved since the scan."

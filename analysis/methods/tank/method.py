@@ -4,18 +4,21 @@ import threading
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, cached_property, partial
+from itertools import chain
 from math import ceil
 from typing import Any
 
 import numpy as np
 
 from tanklab.analysis.dsp.conditioning import Spectra, rms_normalized, soft_step, spectra_at, whitened
-from tanklab.analysis.dsp.gating import EDGE, gates_from, noise_share
+from tanklab.analysis.dsp.gating import EDGE, gates_from, noise_share, other_starts
 from tanklab.analysis.errors import AnalysisError
 from tanklab.analysis.methods.base import Method, Search, Shot, Solution
+from tanklab.analysis.methods.registry import MIN_RECEIVERS_TO_SEPARATE
 from tanklab.analysis.methods.settings import LocateSettings
 from tanklab.analysis.methods.tank.interface import ReplicaSource
 from tanklab.analysis.methods.tank.search import TankSearch
+from tanklab.analysis.methods.tank.several import Segment, TankSources
 from tanklab.analysis.methods.tank.sizing import (
     FIT_RECEIVERS,
     MAX_BINS,
@@ -35,6 +38,7 @@ MEMORY = 512e6
 """Bytes that the replicas of one grid may take. A larger grid is computed afresh for every shot."""
 
 _MUCH_LONGER = 1.3  # than the gate: the whole record is then worth a search of its own
+_MAX_FURTHER_GATES = 8
 _MAX_SEARCHES = 2  # kept for the scene's own region, and as many for others
 
 
@@ -46,6 +50,9 @@ class Tank(Method):
     """
 
     coherent = True
+    held_open: tuple[float, ...] = (0.6, 1.2, 1.8)
+    """Excess delays by which a gate is prolonged for a later source."""
+
     misfit_note = (
         "The walls' echoes fit nowhere in the search region. Check that it holds the source, and measure the "
         "scene with `tanklab calibrate`."
@@ -71,13 +78,38 @@ class Tank(Method):
         region = self._region(search.region)
         prepared = TankSearch(self.replicas, flat.frequencies, delay, region, search.step, memory=0)
         solution = prepared.run(flat, self.info.name, search)
-        return self._flag_weak_fit(self._best_alternative(solution, prepared, search), noise=0.0)
+        solution, prepared = self._best_alternative(solution, prepared, search)
+        if prepared.source.note:
+            solution = solution.with_note(prepared.source.note)
+        return self._flag_weak_fit(solution, noise=0.0)
 
     def check(self, search: Search) -> None:
         delay = self._max_excess_delay(np.inf)
         self._prepared(search, delay, delay)
 
     def locate(self, shot: Shot, search: Search) -> Solution:
+        several = search.sources > 1 and len(self.scene.receivers) >= MIN_RECEIVERS_TO_SEPARATE
+        solution, prepared, weights = self._highest_peaks(
+            shot, replace(search, sources=1) if several else search
+        )
+        if several:
+            segments = self._segments(shot, search, solution, prepared, weights)
+            solution = TankSources(segments, search, self.info.name).solution(solution)
+        if prepared.source.note:
+            solution = solution.with_note(prepared.source.note)
+        if shot.onsets.found or solution.holds:
+            solution = self._flag_weak_fit(solution, noise_share(shot.records, shot.onsets, weights))
+        else:
+            silent = [replace(found, reasons=(Flag.NO_SIGNAL.value,)) for found in solution.estimates]
+            solution = replace(solution, estimates=silent)
+        if (count := len(self.scene.receivers)) > FIT_RECEIVERS:
+            return solution.with_note(
+                f"Of the {count} receivers, the {FIT_RECEIVERS} furthest apart were used."
+            )
+        return self._with_rays(solution, shot) if solution.holds else solution
+
+    def _highest_peaks(self, shot: Shot, search: Search) -> tuple[Solution, TankSearch, Floats]:
+        """With the search and the gate's (N,) weights that gave them."""
         tried = []
         for prepared, weights, gates in self._gates(shot, search):
             frequencies = prepared.model.frequencies
@@ -91,17 +123,60 @@ class Tank(Method):
                 break
         solution, prepared, weights = tried[-1] if _better(tried[-1][0], tried[0][0]) else tried[0]
         if shot.onsets.found:
-            solution = self._best_alternative(solution, prepared, search)
-        if shot.onsets.found or solution.holds:
-            solution = self._flag_weak_fit(solution, noise_share(shot.records, shot.onsets, weights))
-        else:
-            silent = [replace(found, reasons=(Flag.NO_SIGNAL.value,)) for found in solution.estimates]
-            solution = replace(solution, estimates=silent)
-        if (count := len(self.scene.receivers)) > FIT_RECEIVERS:
-            return solution.with_note(
-                f"Of the {count} receivers, the {FIT_RECEIVERS} furthest apart were used."
+            solution, prepared = self._best_alternative(solution, prepared, search)
+        return solution, prepared, weights
+
+    def _segments(
+        self, shot: Shot, search: Search, alone: Solution, used: TankSearch, weights: Floats
+    ) -> list[Segment]:
+        """Where further sources may be: first with the one that was found ``alone``, and in its water."""
+        drift = alone.estimates[0].drift
+        stretch = drift.sound_speed / self.scene.sound_speed if drift else 0.0
+        drop = -(drift.level or 0.0) if drift else 0.0
+
+        def segment(
+            prepared: TankSearch, weights: Floats, gates: Floats | None, reach: float | None
+        ) -> Segment:
+            heard = spectra_at(shot.records, weights, prepared.model.frequencies * (1 + stretch))
+            return Segment(prepared, heard, gates, self.settings.whiten, drop, reach)
+
+        segments, signs = [segment(used, weights, alone.gates, None)], used.source.note
+        usual = ((*each, None) for each in self._gates(shot, search))
+        for prepared, other, gates, reach in chain(usual, self._further_gates(shot, search)):
+            alike = [prepared] if prepared.source.note == signs else prepared.alternatives
+            if not np.array_equal(other, weights):
+                segments += [
+                    segment(each, other, gates, reach) for each in alike if each.source.note == signs
+                ]
+        return segments
+
+    def _further_gates(
+        self, shot: Shot, search: Search
+    ) -> Iterator[tuple[TankSearch, Floats, Floats, float | None]]:
+        """As ``_gates``, for sources that start before or after the onset, and with a ``Segment.reach``.
+
+        Soon after the onset, the gate is held open so that the first source's echoes can be removed.
+        """
+        records, onsets = shot.records, shot.onsets
+        if self.settings.gate is None or not onsets.found:
+            return
+        delay, edge = self._max_excess_delay(records.end - records.start), EDGE / records.bandwidth
+        first, length = onsets.first - edge, float(np.nanmean(onsets.times)) - onsets.first + delay + 2 * edge
+        spans: list[tuple[float, float, float | None]] = [
+            (start, min(start + length, records.end), None)
+            for start in other_starts(onsets, records, length, _MAX_FURTHER_GATES)
+        ]
+        for wait in (share * delay for share in self.held_open):
+            if first + length + wait < records.end + delay / 4:
+                spans.append((first, min(first + length + wait, records.end), delay + wait))
+        for start, end, reach in spans:
+            gates = np.tile([max(start, records.start), end], (len(onsets.times), 1))
+            yield (
+                self._prepared(search, delay, delay),
+                echo_gate(records.times, start, end, edge),
+                gates,
+                reach,
             )
-        return self._with_rays(solution, shot) if solution.holds else solution
 
     def _region(self, region: Floats) -> Floats:
         """The part of (3, 2) limits that has replicas."""
@@ -172,21 +247,24 @@ class Tank(Method):
                 del kept[next(iter(kept))]
             return kept[key]
 
-    def _best_alternative(self, solution: Solution, prepared: TankSearch, search: Search) -> Solution:
+    def _best_alternative(
+        self, solution: Solution, prepared: TankSearch, search: Search
+    ) -> tuple[Solution, TankSearch]:
+        best = prepared
         if _settled(solution, search.sources):
-            return solution
+            return solution, best
         for other in prepared.alternatives:
             guess = replace(other.run(solution.spectra, self.info.name, search), gates=solution.gates)
             if _better(guess, solution, thresholds.MIN_MARGIN_OF_OTHER_SIGNS):
-                solution = guess.with_note(other.source.note)
+                solution, best = guess, other
                 if _settled(solution, search.sources):
                     break
-        return solution
+        return solution, best
 
     def _flag_weak_fit(self, solution: Solution, noise: float) -> Solution:
         """Together, the sources must explain enough of what is not noise (a share, 0 to 1)."""
         assert solution.fit is not None
-        explained = solution.fit.explained * len(solution.estimates)
+        explained = solution.fit.explained * len(solution.detected)
         if solution.holds and explained >= thresholds.MIN_EXPLAINED_BY_ECHOES * (1 - noise):
             return solution
         return solution.with_flag(Flag.MISFIT).with_note(self.misfit_note)

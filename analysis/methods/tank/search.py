@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +13,7 @@ from tanklab.analysis.dsp.conditioning import Spectra
 from tanklab.analysis.methods.base import Search, Solution
 from tanklab.analysis.methods.tank.drift import DriftedPeaks, DriftSearch, Stretched
 from tanklab.analysis.methods.tank.interface import CachingModel, ReplicaModel, ReplicaSource, cached_scores
+from tanklab.analysis.methods.tank.projected import KeptReplicas
 from tanklab.analysis.methods.tank.quality import TankQuality
 from tanklab.analysis.methods.tank.sizing import FIT_RECEIVERS, MAP_RECEIVERS, spread_out, wavelength
 from tanklab.analysis.progress import Progress
@@ -63,9 +64,10 @@ class TankSearch:
         self.source, receivers = source, source.scene.receivers
         self._task = (frequencies, max_excess_delay, region, step)
         self._wavelength = wavelength(source.scene, frequencies)
-        self._rows = spread_out(receivers, FIT_RECEIVERS)
-        self._map_rows = self._rows[spread_out(receivers[self._rows], MAP_RECEIVERS)]
-        self.model = source.model(self._rows, frequencies, max_excess_delay)
+        self.peak_step = self._wavelength / 8
+        self.rows = spread_out(receivers, FIT_RECEIVERS)
+        self._map_rows = self.rows[spread_out(receivers[self.rows], MAP_RECEIVERS)]
+        self.model = source.model(self.rows, frequencies, max_excess_delay)
         self._mapper = source.model(self._map_rows, frequencies, _FEWER_ECHOES * max_excess_delay)
         if step is None:
             step = self._wavelength / _STEPS_PER_WAVELENGTH[bool(np.all(region[:, 1] > region[:, 0]))]
@@ -74,9 +76,13 @@ class TankSearch:
             self._mapper = source.model(self._map_rows, frequencies, source.map_share() * max_excess_delay)
         self._memory, self._lock = memory, threading.Lock()
         self._from_cache: Callable[[Complexes], NDArray[np.float32]] | None = None
-        self._quality = TankQuality(source, self.model, self._rows, max_excess_delay, self.grid)
-        self._drift = DriftSearch(source, self._rows, frequencies, max_excess_delay, region)
+        self._quality = self.quality(source, self.model)
+        self._drift = DriftSearch(source, self.rows, frequencies, max_excess_delay, region)
         self._qualities = {source: self._quality}
+        # For further sources, by the level's drop. A cycle through ``self`` would delay freeing its replicas.
+        at, design = self._drift.at, (self.rows, frequencies)
+        self.kept = lru_cache(2)(lambda drop: KeptReplicas(at(drop)[0], *design, max_excess_delay))
+        self.with_reach = lru_cache(8)(lambda drop, reach: at(drop)[0].model(*design, reach))
 
     @cached_property
     def alternatives(self) -> list["TankSearch"]:
@@ -104,14 +110,25 @@ class TankSearch:
     def _seconds_per_map(self) -> float:
         return self.grid.size * self._mapper.seconds_per_point
 
+    def lowered(self, drop: float) -> tuple[ReplicaSource, ReplicaModel]:
+        """The replicas once the surface has sunk by ``drop`` metres."""
+        return self._drift.at(drop)
+
+    def at_level(self, drop: float) -> "TankSearch":
+        """The search whose map suits that best."""
+        if not drop:
+            return self
+        self._prepare(None)
+        levels = self._levels or {0.0: self}
+        return levels[min(levels, key=lambda level: abs(level - drop))]
+
+    def quality(self, source: ReplicaSource, model: ReplicaModel) -> TankQuality:
+        return TankQuality(source, model, self.rows, self._task[1], self.grid)
+
     def map(self, spectra: Complexes, progress: Progress | None = None) -> NDArray[np.float32]:
         """(nx, ny, nz) scores of (L, M) spectra."""
         mapper, size, heard = self._mapper, self.grid.size, spectra[self._map_rows]
-        with self._lock:
-            pieces = self._pieces("Preparing the tank's echoes", progress)
-            self._from_cache = self._from_cache or cached_scores(
-                mapper, pieces, size, self.grid.axes, self._memory
-            )
+        self._prepare(progress)
         if self._from_cache is not None:
             return self._from_cache(heard).reshape(self.grid.shape)
         scores = np.empty(size, np.float32)
@@ -122,7 +139,7 @@ class TankSearch:
     def run(self, spectra: Spectra, method: str, search: Search) -> Solution:
         """The highest separate peaks, judged."""
         scores = self.map(spectra.values, search.progress)
-        peaks = self._peaks(self.model, spectra.values[self._rows], scores, search.sources)
+        peaks = self.peaks(self.model, spectra.values[self.rows], scores, search.sources)
         return self._with_quality(spectra, peaks, self._quality, method, search)
 
     def follow(self, still: Solution, stretched: Stretched, search: Search) -> Solution:
@@ -154,10 +171,17 @@ class TankSearch:
                 return self._with_drift(drifted, float(best.stretches[0]), float(best.drops[0]))
         return self._with_drift(still, 0.0, 0.0) if still.holds else still
 
+    def _prepare(self, progress: Progress | None) -> None:
+        with self._lock:
+            pieces, size = self._pieces("Preparing the tank's echoes", progress), self.grid.size
+            self._from_cache = self._from_cache or cached_scores(
+                self._mapper, pieces, size, self.grid.axes, self._memory
+            )
+
     def _neighbours(self, spectra: Complexes, position: Floats) -> Floats:
         """(K, 3) peaks within a wavelength. A volume's grid is too coarse to show each cycle as its own."""
         grid = self.grid.around(position, self._wavelength, self._wavelength / 8)
-        scores = self.model.scores(spectra[self._rows], grid.points_at(np.arange(grid.size)))
+        scores = self.model.scores(spectra[self.rows], grid.points_at(np.arange(grid.size)))
         return find_peaks(grid, scores.reshape(grid.shape), _LEADING_PEAKS)
 
     def _is_slight(self, found: DriftedPeaks, still: Solution) -> bool:
@@ -171,15 +195,14 @@ class TankSearch:
         """Searched and judged again in the water that the best peak implies."""
         assert still.peaks is not None
         spectra = replace(still.spectra, values=stretched(float(best.stretches[0])))
-        source, model = self._drift.at(float(best.drops[0]))
+        source, model = self.lowered(float(best.drops[0]))
         with self._lock:
             if source not in self._qualities:
-                self._qualities[source] = TankQuality(source, model, self._rows, self._task[1], self.grid)
+                self._qualities[source] = self.quality(source, model)
         scores = still.peaks.grid_scores
         if self._levels:
-            nearest = min(self._levels, key=lambda drop: abs(drop - best.drops[0]))
-            scores = self._levels[nearest].map(spectra.values, search.progress)
-        peaks = self._peaks(model, spectra.values[self._rows], scores, search.sources, best.positions[:1])
+            scores = self.at_level(float(best.drops[0])).map(spectra.values, search.progress)
+        peaks = self.peaks(model, spectra.values[self.rows], scores, search.sources, best.positions[:1])
         # A secondary peak counts with the drift that suits it best.
         secondary = np.minimum(best.scores[1:], 0.999 * peaks.scores[0])
         every = np.vstack([peaks.positions, best.positions[1:]]), np.append(peaks.scores, secondary)
@@ -196,7 +219,7 @@ class TankSearch:
     def _with_quality(
         self, spectra: Spectra, peaks: Peaks, quality: TankQuality, method: str, search: Search
     ) -> Solution:
-        values = spectra.values[self._rows]
+        values = spectra.values[self.rows]
         null = quality.null_distribution(values, peaks)
         sources = distinct(peaks.positions, quality.resolution)[: search.sources]
         found = [Estimate(peaks.positions[index], method, float(peaks.scores[index])) for index in sources]
@@ -208,19 +231,20 @@ class TankSearch:
         heatmap = Heatmap(self.grid.axes, peaks.grid_scores, method)
         return Solution(estimates, heatmap, None, spectra=spectra, peaks=peaks, fit=verdicts[0].fit)
 
-    def _peaks(
+    def peaks(
         self,
         model: ReplicaModel,
         spectra: Complexes,
         scores: NDArray[np.floating],
         count: int,
         known: ArrayLike = (),
+        fewest: int = 0,
     ) -> Peaks:
-        """The map's peaks and the (K, 3) ``known`` ones, refined."""
-        grid, objective, step = self.grid, partial(model.scores, spectra), self._wavelength / 8
+        """The map's peaks and the (K, 3) ``known`` ones, refined. At least the ``fewest`` are scored."""
+        grid, objective, step = self.grid, partial(model.scores, spectra), self.peak_step
         starts = _STARTS * count if count < 4 else 3 * count + 2 * _STARTS
         many = int(np.clip(grid.size // _POINTS_PER_CANDIDATE, 4 * starts, _MAX_CANDIDATES))
-        candidates = np.vstack([np.reshape(known, (-1, 3)), find_peaks(grid, scores, many)])
+        candidates = np.vstack([np.reshape(known, (-1, 3)), find_peaks(grid, scores, max(many, fewest))])
         candidates = candidates[np.argsort(-objective(candidates), kind="stable")[:starts]]
         return Peaks.ranked(refine(objective, candidates, grid.bounds, step), grid, scores, step)
 

@@ -72,10 +72,10 @@ class Likelihood:
             positions, self._first_gains(positions, self._rays(positions)), bounds, flat=False
         )
 
-    def roughly(self, positions: Floats) -> list[MlFit]:
+    def roughly(self, positions: Floats, rounds: int = _ALTERNATIONS_ALONE) -> list[MlFit]:
         """Fits at (K, 3) fixed positions by alternation alone: good enough to show, and not compiled."""
         rays = self._rays(positions)
-        gains = self._first_gains(positions, rays, _ALTERNATIONS_ALONE)
+        gains = self._first_gains(positions, rays, rounds)
         waveforms, costs = self._match(rays, gains)
         return [
             self._as_fit(False, *values) for values in zip(positions, gains, waveforms, costs, strict=True)

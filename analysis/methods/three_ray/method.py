@@ -12,15 +12,20 @@ from tanklab.analysis.dsp.gating import (
     gates_after,
     noise_share,
     until_silence,
+    while_sound_lasts,
 )
 from tanklab.analysis.methods.base import GridMethod, Search, Shot, Solution
+from tanklab.analysis.methods.registry import MIN_RECEIVERS_TO_SEPARATE
 from tanklab.analysis.methods.three_ray.likelihood import Likelihood
 from tanklab.analysis.methods.three_ray.quality import ThreeRayQuality
 from tanklab.analysis.methods.three_ray.sbl_objective import SblObjective
+from tanklab.analysis.methods.three_ray.several import RaySources
 from tanklab.analysis.propagation.three_ray import longest_lag, ray_delays
+from tanklab.analysis.quality.flags import resolution
 from tanklab.analysis.scene import Scene
 from tanklab.analysis.search.grid import Grid, grid_step
-from tanklab.analysis.search.peaks import search_grid
+from tanklab.analysis.search.peaks import find_peaks, search_grid
+from tanklab.analysis.search.refine import Objective, refine
 from tanklab.analysis.validation import Floats
 
 
@@ -38,7 +43,47 @@ class ThreeRayMethod(GridMethod):
             spectra = self._fitted_to_source(shot, search)
         else:
             spectra = self._after_onsets(shot, gate)
-        assert spectra.gating is not None
+        return self.seen(spectra)
+
+    def locate(self, shot: Shot, search: Search) -> Solution:
+        if not self.separates(search):
+            return super().locate(shot, search)
+        alone = super().locate(shot, replace(search, sources=1))
+        search = replace(self._sized(search), starts=self.starts)
+        gates = None if self.settings.gate is None else self._gates_for_several(shot, search)
+        return RaySources(self, gated_spectra(shot, gates, self.scene), search).judged(alone)
+
+    def solve(self, spectra: Spectra, search: Search) -> Solution:
+        if not self.separates(search):
+            return self.highest_peaks(spectra, search)
+        return RaySources(self, spectra, search).found(
+            self.highest_peaks(spectra, replace(search, sources=1))
+        )
+
+    def separates(self, search: Search) -> bool:
+        """Whether this search removes each source before it looks for the next."""
+        enough = len(self.scene.receivers) >= MIN_RECEIVERS_TO_SEPARATE
+        return search.sources > 1 and enough and not self.info.cannot_separate
+
+    def highest_peaks(self, spectra: Spectra, search: Search) -> Solution:
+        return super().solve(spectra, search)
+
+    def mapped(self, spectra: Spectra) -> Objective:
+        """The objective that the heatmap shows."""
+        return self.objective(spectra)
+
+    def refined(self, spectra: Spectra, position: Floats, grid: Grid) -> tuple[Floats, float]:
+        """The method's own peak near a (3,) position, and its score."""
+        objective, reach = self.objective(spectra), resolution(self.scene, spectra.frequencies)
+        near = grid.around(position, reach, reach / 8) if self.coherent else None
+        starts = position if near is None else find_peaks(near, near.evaluate(objective), self.starts)
+        positions, scores = refine(objective, starts, grid.bounds, grid.step)
+        return positions[scores.argmax()], float(scores.max())
+
+    def seen(self, spectra: Spectra) -> Spectra:
+        """What the objective gets of gated spectra. Those that a caller gave stay as they are."""
+        if spectra.gating is None:
+            return spectra
         values = spectra.values if self.normalizes_receivers else spectra.values * spectra.gating.rms
         return replace(spectra, values=whitened(values) if self.settings.whiten else values)
 
@@ -52,6 +97,14 @@ class ThreeRayMethod(GridMethod):
 
     def _after_onsets(self, shot: Shot, length: float | Floats) -> Spectra:
         return gated_spectra(shot, gates_after(shot.onsets, length, shot.records, self.scene), self.scene)
+
+    def _gates_for_several(self, shot: Shot, search: Search) -> Floats | None:
+        """All the sound, whenever each source starts. Between walls, later sound is mostly their echoes."""
+        if not shot.onsets.found:
+            return None
+        if self.scene.walls is None and self.settings.gate == "auto":
+            return while_sound_lasts(shot.onsets, shot.records)
+        return self.spectra(shot, search).gates
 
     def _fitted_to_source(self, shot: Shot, search: Search) -> Spectra:
         """All the sound if the rays explain it; else gates that a first look fits to the source."""

@@ -13,7 +13,7 @@ from tanklab.analysis.quality.jackknife import jackknife_sigma, leaving_out
 from tanklab.analysis.results import Estimate
 from tanklab.analysis.scene import Scene
 from tanklab.analysis.search.grid import Grid
-from tanklab.analysis.validation import Floats
+from tanklab.analysis.validation import Complexes, Floats
 
 _MIN_GROUPS, _MAX_GROUPS = 4, 6  # of receivers, for the jackknife
 
@@ -109,15 +109,22 @@ class ThreeRayQuality:
         return jackknife_sigma(np.reshape(moved, (-1, 3)))
 
     def _beats_noise(self, left: float) -> bool:
-        """In noise alone, what the fit explains is the top eigenvalue of a random matrix of 3 L rows."""
-        count, power = self._receivers, (np.abs(self._spectra) ** 2).sum(axis=0)
-        # A few strong bins count as few values; a broad spectrum counts in full.
-        values = self._time_bandwidth * min(2 * power.mean() ** 2 / np.mean(power**2), 1.0)
-        rows = gammainccinv(3 * count, thresholds.FALSE_ALARM_PROBABILITY / self._grid.size)
-        excess = ((1 + np.sqrt(rows / values)) ** 2 - 1) * np.sqrt((count - 1) / (count + 1))
-        return bool((1 - left) * (count - 1) > excess)
+        return beats_noise(left, self._spectra, self._receivers, self._time_bandwidth, self._grid.size)
 
     def _left_by_pickup(self) -> float:
         """What one signal on every channel at once, such as hum or crosstalk, leaves unexplained."""
         energies = np.linalg.eigvalsh(self._spectra @ self._spectra.conj().T)
         return self._unexplained(float(1 - energies[-1] / energies.sum()))
+
+
+def beats_noise(left: float, spectra: Complexes, dimensions: int, time_bandwidth: float, points: int) -> bool:
+    """Whether a fit that leaves the share ``left`` is too good for noise with so many dimensions in a bin.
+
+    In noise alone, what the fit explains is the top eigenvalue of a random matrix of 3 L rows.
+    """
+    power = (np.abs(spectra) ** 2).sum(axis=0)
+    # A few strong bins count as few values; a broad spectrum counts in full.
+    values = time_bandwidth * min(2 * power.mean() ** 2 / np.mean(power**2), 1.0)
+    rows = gammainccinv(3 * len(spectra), thresholds.FALSE_ALARM_PROBABILITY / points)
+    excess = ((1 + np.sqrt(rows / values)) ** 2 - 1) * np.sqrt((dimensions - 1) / (dimensions + 1))
+    return bool((1 - left) * (dimensions - 1) > excess)

@@ -27,7 +27,7 @@ def command(
         tuple[str, str] | None,
         panel_option("Analysis", metavar="START END", help="Use this part of the record, such as 0 100ms."),
     ] = None,
-    sources: analysis_options.Sources = 1,
+    sources: analysis_options.Sources = None,
     step: analysis_options.Step = None,
     gains: analysis_options.Gains = None,
     replicas: analysis_options.Replicas = None,

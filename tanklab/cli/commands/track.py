@@ -59,7 +59,7 @@ def command(
     gate: analysis_options.Gate = None,
     no_gate: analysis_options.NoGate = False,
     no_whiten: analysis_options.NoWhiten = False,
-    sources: analysis_options.Sources = 1,
+    sources: analysis_options.Sources = None,
     step: analysis_options.Step = None,
     gains: analysis_options.Gains = None,
     replicas: analysis_options.Replicas = None,

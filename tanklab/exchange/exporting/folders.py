@@ -56,12 +56,12 @@ def write_folder(
         estimates = (
             [analysis.name, e.method, e.shot, e.condition, e.rank, *e.position.tolist(), e.error, e.reliable]
             + ([None] * 3 if e.sigma is None else e.sigma.tolist())
-            + [e.blind]
+            + [e.blind, e.level]
             for analysis in analyses
             for e in analysis.estimates
         )
         header = ["analysis", "method", "shot", "condition", "rank", *_XYZ, "error (m)", "reliable"]
-        header += [f"sigma_{axis}" for axis in _XYZ] + ["blind"]
+        header += [f"sigma_{axis}" for axis in _XYZ] + ["blind", "level (dB)"]
         write_table(folder / "estimates.csv", header, estimates)
 
 
