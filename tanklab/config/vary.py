@@ -41,6 +41,7 @@ _DECLARED = {
     for name, info in model.model_fields.items()
     if f"{table}.{name}" not in _FIXED
 }
+VARIED_KEYS = tuple(_DECLARED)
 
 
 class _Range(Model):

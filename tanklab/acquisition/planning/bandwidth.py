@@ -18,7 +18,7 @@ _TRANSDUCER_BAND = (200e3, 400e3)
 _RATES = tuple(digit * 10.0**power for power in range(6, 10) for digit in (1, 2, 5))  # Hz
 _MIN_BINS = 1 << 16  # so that a waveform of a few samples has a smooth spectrum too
 _EDGE_SHARE = 0.05  # of the energy, outside each end of the band of a waveform that states none
-_MIN_SHARE_KEPT = 0.5  # of the energy; with less, most of what was sent is lost
+MIN_SHARE_KEPT = 0.5  # of the energy; with less, most of what was sent is lost
 _MIN_LEVEL_IN_BAND = 0.1  # of the peak's power; the side lobes of an untapered burst reach 0.07
 
 
@@ -28,22 +28,22 @@ class Spectrum:
     def __init__(self, samples: Samples, rate: float) -> None:
         samples = samples - samples.mean()
         size = max(_MIN_BINS, 1 << (len(samples) - 1).bit_length())
-        self._frequencies = np.fft.rfftfreq(size, 1 / rate)
-        self._power = np.abs(np.fft.rfft(samples, size)) ** 2
-        self._shares = np.cumsum(self._power) / self._power.sum()
+        self.frequencies = np.fft.rfftfreq(size, 1 / rate)
+        self.power = np.abs(np.fft.rfft(samples, size)) ** 2
+        self._shares = np.cumsum(self.power) / self.power.sum()
 
     def share_below(self, frequency: float) -> float:
-        return float(np.interp(frequency, self._frequencies, self._shares))
+        return float(np.interp(frequency, self.frequencies, self._shares))
 
     def band(self) -> Band:
-        low, high = np.interp([_EDGE_SHARE, 1 - _EDGE_SHARE], self._shares, self._frequencies)
+        low, high = np.interp([_EDGE_SHARE, 1 - _EDGE_SHARE], self._shares, self.frequencies)
         return float(f"{low:.3g}"), float(f"{high:.3g}")
 
     def reaches(self, band: Band) -> bool:
         """Whether ``band`` holds more than the waveform's skirts."""
-        first, last = np.searchsorted(self._frequencies, band)
-        nearest = self._power[max(first - 1, 0) : last + 1]
-        return bool(nearest.max() >= _MIN_LEVEL_IN_BAND * self._power.max())
+        first, last = np.searchsorted(self.frequencies, band)
+        nearest = self.power[max(first - 1, 0) : last + 1]
+        return bool(nearest.max() >= _MIN_LEVEL_IN_BAND * self.power.max())
 
     def __str__(self) -> str:
         return f"the waveform, which lies at {_kilohertz(self.band())}"
@@ -73,7 +73,7 @@ def with_analysis_rate(sweep: Sweep, spectrum: Spectrum) -> Sweep:
 def losses(sweep: Sweep, band: Band, spectrum: Spectrum) -> Iterator[Problem]:
     """The settings by which the analysis would miss the waveform."""
     rate = sweep.capture.analysis_rate
-    if spectrum.share_below(PASSBAND * rate) < _MIN_SHARE_KEPT:
+    if spectrum.share_below(PASSBAND * rate) < MIN_SHARE_KEPT:
         yield Problem(
             "capture.analysis_rate",
             f"{rate / 1e3:g} kHz keeps only what is under {PASSBAND * rate / 1e3:g} kHz, and would filter "
@@ -89,7 +89,7 @@ def filter_losses(bench: Bench, spectrum: Spectrum) -> Iterator[Problem]:
     analog = bench.amplifier.filter if bench.amplifier else None
     if analog is not None:
         below = spectrum.share_below(analog.cutoff)
-        if (below if analog.band == "lowpass" else 1 - below) < _MIN_SHARE_KEPT:
+        if (below if analog.band == "lowpass" else 1 - below) < MIN_SHARE_KEPT:
             yield Problem(
                 "waveform",
                 f"the bench's {analog.band} filter at {analog.cutoff / 1e3:g} kHz weakens {spectrum}. "

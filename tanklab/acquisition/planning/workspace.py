@@ -66,6 +66,10 @@ class Workspace:
             blocked[_distance(obstacle, first, last, margin) < margin - _SLACK] = number
         return blocked
 
+    def refused(self, points: Points) -> NDArray[np.bool_]:
+        """(P,): at which of ``points`` (P, 3) the tool would be too near a wall, the floor or an obstacle."""
+        return ~_within(points, self.limits()).all(axis=1) | (self.blocked_by(points, points) >= 0)
+
     def obstacle_near(self, region: Points) -> str | None:
         """The name of an obstacle that the tool would come too near somewhere in a (3, 2) box."""
         (left, right), (front, back), (_, bottom) = region  # the rod makes its bottom the worst depth
