@@ -10,7 +10,7 @@ from tanklab.errors import InputError
 from tanklab.gui.dialogs.files import FilesDialog
 from tanklab.gui.dialogs.messages import Question, choose_path
 from tanklab.gui.dialogs.pictures import PictureSaver
-from tanklab.gui.dialogs.sweep_files import choose_and_open, save_sweep, save_sweep_as
+from tanklab.gui.dialogs.sweep_files import choose_and_open, save_file, save_file_as
 from tanklab.gui.models.app_state import AppState
 from tanklab.gui.qt import application
 from tanklab.gui.widgets import theme
@@ -62,8 +62,8 @@ class Menus:
                 caption = "First plane" if path.stem == "sweep" else f"{path.stem.capitalize()} sweep"
                 self._add(templates, caption, partial(sweep.open_file, path))
         self._add(menu, "&Open sweep…", lambda: self.choose("sweep"))
-        self._add(menu, "&Save sweep", lambda: save_sweep(window, sweep), "Ctrl+S")
-        self._add(menu, "Save sweep &as…", lambda: save_sweep_as(window, sweep), "Ctrl+Shift+S")
+        self._add(menu, "&Save sweep", lambda: save_file(window, sweep), "Ctrl+S")
+        self._add(menu, "Save sweep &as…", lambda: save_file_as(window, sweep), "Ctrl+Shift+S")
         menu.addSeparator()
         self._add(menu, "Save &picture…", self.pictures.offer, "Ctrl+P")
         menu.addSeparator()

@@ -46,6 +46,7 @@ class RunToolbar(QtWidgets.QToolBar):
         refusal, pinging = state.why_not_start, control.task == "pinging"
         self.start.setEnabled(not refusal)
         set_tip(self.start, refusal or _START)
+        refusal = state.why_not_ping
         self.ping.setEnabled(pinging or not refusal)
         self.ping.setChecked(pinging)
         self.ping.setText("End ping" if pinging else "Ping")

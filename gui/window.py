@@ -42,7 +42,8 @@ class Window(QtWidgets.QMainWindow):
         self._closing = self._asking_to_close = self._closed = False
         self.state = state = AppState(analysis, settings)
         self.control, self.model, self.sweep = state.control, state.model, state.sweep
-        self.sweep.unless_unsaved = partial(unless_unsaved, self, self.sweep)
+        for file in (state.sweep, state.bench_file):
+            file.unless_unsaved = partial(unless_unsaved, self, file)
         apply_theme(application(), state.recall("theme", "dark"))
         self.log = LogPane()
         self.views: dict[str, Any] = {title: build(state) for title, build in VIEWS.items()}
@@ -95,16 +96,19 @@ class Window(QtWidgets.QMainWindow):
             text = "What was taught about the bench will be lost. Set position has a button that saves it."
             self._ask_to_close("The bench file is not saved", text, "Close anyway", "Cancel")
         else:
-            self.sweep.unless_unsaved(self.close_safely)
+            self._close_unless_unsaved()
 
     def _ask_to_close(self, title: str, text: str, yes: str, no: str) -> None:
         def answered(answer: str | None) -> None:
             self._asking_to_close = False
             if answer == yes:
-                self.sweep.unless_unsaved(self.close_safely)
+                self._close_unless_unsaved()
 
         self._asking_to_close = True
         Question(self, title, text, [yes, no], answered)
+
+    def _close_unless_unsaved(self) -> None:
+        self.sweep.unless_unsaved(lambda: self.state.bench_file.unless_unsaved(self.close_safely))
 
     def _go_on_closing(self) -> None:
         if self._closing and not self.control.task:

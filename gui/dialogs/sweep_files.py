@@ -1,4 +1,4 @@
-"""Opening and saving the sweep in the form, and asking before its changes are lost."""
+"""Opening and saving the file in a form, and asking before its changes are lost."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Any
 
 from tanklab.gui.dialogs.messages import Question, choose_path
 from tanklab.gui.models.app_state import AppState
-from tanklab.gui.models.sweep_model import SweepModel
+from tanklab.gui.models.document_model import DocumentModel
 
 
 def choose_and_open(parent: Any, state: AppState, kind: str) -> None:
@@ -18,31 +18,32 @@ def choose_and_open(parent: Any, state: AppState, kind: str) -> None:
     choose_path(parent, f"Open a {kind}", last, state.openers[kind], kind=wanted, names=names)
 
 
-def save_sweep(parent: Any, sweep: SweepModel, then: Callable[[], object] = lambda: None) -> None:
-    if sweep.document.path is None:
-        save_sweep_as(parent, sweep, then)
+def save_file(parent: Any, model: DocumentModel, then: Callable[[], object] = lambda: None) -> None:
+    if model.document.path is None:
+        save_file_as(parent, model, then)
     else:
-        sweep.save_to(sweep.document.path, then)
+        model.save_to(model.document.path, then)
 
 
-def save_sweep_as(parent: Any, sweep: SweepModel, then: Callable[[], object] = lambda: None) -> None:
-    start, names = sweep.document.path or Path.cwd() / "sweep.toml", "Sweep files (*.toml)"
+def save_file_as(parent: Any, model: DocumentModel, then: Callable[[], object] = lambda: None) -> None:
+    noun = model.noun
+    start, names = model.document.path or Path.cwd() / f"{noun}.toml", f"{noun.capitalize()} files (*.toml)"
     choose_path(
-        parent, "Save the sweep", start, lambda path: sweep.save_to(path, then), kind="save", names=names
+        parent, f"Save the {noun}", start, lambda path: model.save_to(path, then), kind="save", names=names
     )
 
 
-def unless_unsaved(parent: Any, sweep: SweepModel, action: Callable[[], object]) -> None:
+def unless_unsaved(parent: Any, model: DocumentModel, action: Callable[[], object]) -> None:
     """Do ``action``, after asking about any changes that it would lose."""
 
     def answered(answer: str | None) -> None:
         if answer == "Save":
-            save_sweep(parent, sweep, action)
+            save_file(parent, model, action)
         elif answer == "Discard":
             action()
 
-    if sweep.document.modified:
-        text = "The sweep has changes that are not saved."
-        Question(parent, "Save the sweep?", text, ["Save", "Discard", "Cancel"], answered)
+    if model.document.modified:
+        text = f"The {model.noun} has changes that are not saved."
+        Question(parent, f"Save the {model.noun}?", text, ["Save", "Discard", "Cancel"], answered)
     else:
         action()

@@ -1,1 +1,1 @@
-"""Settings files as they are edited: their text, and the fields of their forms."""
+"""Settings files as they are edited: their text, and their forms."""

@@ -1,223 +1,234 @@
-"""The sweep form's fields, and how their text stands for TOML values."""
+"""The fields of a form. All but their words comes from the settings model."""
 
-import tomllib
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any, Literal, get_args, get_origin
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
-import tomlkit
 from pydantic.fields import FieldInfo
 
 from tanklab.config.model import Model
-from tanklab.config.sweep import Sweep
 from tanklab.config.units import unit_of
-from tanklab.quantities import bare_number, quantity_text, split_values
+from tanklab.gui.forms.keys import enclosing, parts_of, sibling, value_at, without_places
 
-
-def _declarations(model: type[Model], table: str = "") -> Iterator[tuple[str, str | None, FieldInfo]]:
-    """Each dotted key, the kind of table that has it, and what the model says of it."""
-    kind = model.model_fields["kind"].default if "kind" in model.model_fields else None
-    for name, info in model.model_fields.items():
-        yield table + name, kind, info
-        for member in get_args(info.annotation) or [info.annotation]:
-            if isinstance(member, type) and issubclass(member, Model):
-                yield from _declarations(member, f"{table}{name}.")
-
-
-_DECLARED = list(_declarations(Sweep))
+# A caption's unit -> the SI unit, and its size in that.
+UNITS = {
+    "mm": ("m", 1e-3),
+    "s": ("s", 1.0),
+    "ms": ("s", 1e-3),
+    "us": ("s", 1e-6),
+    "ns": ("s", 1e-9),
+    "kHz": ("Hz", 1e3),
+    "MHz": ("Hz", 1e6),
+    "V": ("V", 1.0),
+    "mV": ("V", 1e-3),
+    "m/s": ("m/s", 1.0),
+    "mm/s": ("m/s", 1e-3),
+    "ohm": ("ohm", 1.0),
+    "deg": ("rad", math.pi / 180),
+    "degC": ("degC", 1.0),
+}
+_USUAL_UNITS = {si: unit for unit, (si, _) in reversed(UNITS.items())}
+_SYMBOLS = {"us": "µs", "degC": "°C"}
 
 
 @dataclass(frozen=True)
 class Field:
-    """``shape`` is "text", "lines", "value", "list", "counts", "names", "rows", "table", "flag" or "choice".
+    """What is left out here is filled in by the ``Schema``, from the model.
 
-    Defaults, choices and the kinds that have a key come from the Sweep model. An empty field leaves its key
+    ``shape`` is "value", "text", "lines", "list", "span" (a list, or one value), "counts", "names", "rows",
+    "boundary", "table", "vary", "flag", "choice", "driver", "optional" (whether a table is there), "tables"
+    (a list of them) or "entry" (one of these). A bare number is in ``unit``. An empty field leaves its key
     out, and shows ``hint`` or else the default. It gets ``starter`` when its kind or mode is first chosen.
+    While it is empty it is hidden, unless the mode or kind is in ``only_for``, or if one of the keys beside
+    it that ``unless`` names is set.
     """
 
     key: str
-    label: str
-    tip: str
-    shape: str = "value"
+    label: str = ""
+    tip: str = ""
+    shape: str = ""
+    unit: str = ""
     hint: str = ""
-    modes: tuple[str, ...] = ()
-    starter: str = ""
+    starter: Any = None
+    only_for: tuple[str, ...] = ()
+    unless: tuple[str, ...] = ()
+    choices: tuple[Any, ...] = ()
+    defaults: Mapping[str | None, Any] = field(default_factory=dict)  # by kind
+
+    @property
+    def caption(self) -> str:
+        return f"{self.label} ({_SYMBOLS.get(self.unit, self.unit)})" if self.unit else self.label
 
     @property
     def chooser(self) -> str:
         """The key of the choice that ``only_for`` refers to."""
-        return self.key.rpartition(".")[0] + ".kind" if "." in self.key else "mode"
+        return sibling(self.key, "kind") if "." in self.key else "mode"
 
-    @property
-    def only_for(self) -> tuple[str, ...]:
-        """The modes or kinds that have this key; empty if all do."""
-        kinds = tuple(filter(None, self._by_kind()))
-        return self.modes or (kinds if kinds and kinds != FIELDS[self.chooser].choices else ())
-
-    @property
-    def choices(self) -> tuple[str, ...]:
-        types = [info.annotation for info in self._by_kind().values()]
-        return tuple(choice for each in types if get_origin(each) is Literal for choice in get_args(each))
-
-    def default(self, kind: str | None = None) -> str:
-        """As text, for ``kind`` or else the first kind that has this key."""
-        declared = self._by_kind()
-        info = declared.get(kind) or next(iter(declared.values()))
-        if self.hint or info.is_required() or info.default is None:
-            return self.hint
-        values = info.default if isinstance(info.default, tuple) else [info.default]
-        unit = unit_of(info)
-        return ", ".join(quantity_text(v, unit) if isinstance(v, float) else str(v) for v in values)
-
-    def _by_kind(self) -> dict[str | None, FieldInfo]:
-        return {kind: info for key, kind, info in _DECLARED if key == self.key}
+    def default(self, kind: Any = None) -> Any:
+        """As a file would hold it, for ``kind`` or else the first kind that has this key."""
+        return self.defaults.get(str(kind), next(iter(self.defaults.values()), None))
 
 
-_POINT = 'x, y and depth, as in "50 mm, 40 mm, 60 mm". A bare number is in metres.'
-_SPAN = 'Low and high, as in "40 mm, 215 mm", or one value. A bare number is in metres.'
-_ANGLE = 'From the plane\'s first axis towards its second, as in "30 deg". A bare number is in radians.'
-_BAND = 'Low and high, as in "200 kHz, 400 kHz". A bare number is in Hz.'
+@dataclass(frozen=True)
+class Section:
+    """It also gets the keys of ``table`` that no section names, so that none is out of reach."""
 
-# fmt: off
-SECTIONS = {
-    "": [
-        Field("name", "Name", "Names the run and its folder.", "text"),
-        Field("notes", "Notes", "Stored with the run.", "lines"),
-        Field("mode", "Mode", "channels: fixed receivers, one on each scope channel.\npasses: one receiver, "
-              "which you move between passes.\naperture: a fixed source; the carriage moves the receiver.",
-              "choice"),
-        Field("receivers", "Receivers", f"One a line: {_POINT}", "rows", modes=("channels", "passes")),
-        Field("source", "Source", _POINT, "list", "x, y, depth", modes=("aperture",)),
-        Field("conditions", "Conditions", 'The sweep is taken once for each name, as in "open, cylinder", '
-              "with a prompt before it.", "names", "one, unnamed"),
-    ],
-    "Path": [
-        Field("path.kind", "Kind", "Planes and volumes are walked as serpentines.\npeak: a coarse grid, then "
-              "a search for the highest level.", "choice", "plane"),
-        Field("path.points", "Points", f"One a line: {_POINT}", "rows"),
-        Field("path.start", "Start", _POINT, "list", "x, y, depth"),
-        Field("path.stop", "Stop", _POINT, "list", "x, y, depth"),
-        Field("path.count", "Count", "Stops, both ends included.", starter="5"),
-        Field("path.x", "x", _SPAN, "list", "low, high"),
-        Field("path.y", "y", _SPAN, "list", "low, high"),
-        Field("path.z", "Depth", _SPAN, "list"),
-        Field("path.step", "Step", 'Between stops, as in "10 mm".', starter="20 mm"),
-        Field("path.z_step", "Depth step", 'Between layers, as in "10 mm".', hint="as Step"),
-        Field("path.center", "Centre", _POINT, "list", "x, y, depth"),
-        Field("path.radius", "Radius", 'Of the arc, as in "60 mm".', starter="60 mm"),
-        Field("path.start_angle", "From", _ANGLE, starter="-45 deg"),
-        Field("path.stop_angle", "To", _ANGLE, starter="45 deg"),
-        Field("path.plane", "Plane", "The plane of the arc; z is depth.", "choice"),
-        Field("path.resolution", "Resolution", "Of the search's last steps.", hint="1/8 wavelength"),
-        Field("path.scan_size", "Scan size", 'Of the scan round the peak, as in "20 mm".', hint="no scan"),
-        Field("path.scan_step", "Scan step", 'Of the scan round the peak, as in "2 mm".', hint="no scan"),
-        Field("settle", "Settle", 'The wait after each move, as in "0.5 s".'),
-    ],
-    "Waveform": [
-        Field("waveform.kind", "Kind", "What the generator plays.", "choice"),
-        Field("waveform.frequency", "Frequency", 'The centre, as in "280 kHz".'),
-        Field("waveform.bandwidth", "Bandwidth", 'Between the points of half amplitude, as in "200 kHz".'),
-        Field("waveform.cycles", "Cycles", "Of the tone."),
-        Field("waveform.band", "Band", _BAND, "list"),
-        Field("waveform.duration", "Duration", 'As in "50 us".'),
-        Field("waveform.taper", "Taper", "The share of the length that fades in and out, 0 to 1."),
-        Field("waveform.seed", "Seed", "Of the random phases."),
-        Field("waveform.file", "File", "A waveform file, relative to the sweep file.", "text"),
-        Field("waveform.sample_rate", "Sample rate", 'As in "20 MHz".', hint="from the file"),
-        Field("waveform.amplitude", "Amplitude", 'Peak to peak, as in "2 V".'),
-    ],
-    "Capture": [
-        Field("repeats", "Repeats", "Captures at each point."),
-        Field("averages", "Averages", "Shots averaged into each capture."),
-        Field("capture.duration", "Duration", 'Of each record, as in "0.5 ms".'),
-        Field("capture.start", "Start", 'Of each record, after the trigger, as in "50 us".'),
-        Field("capture.channels", "Channels", 'Scope channels in the order of the receivers, as in "1, 3".',
-              "counts", "from 1 up"),
-        Field("capture.range", "Range", '"auto", or the full scale, as in "400 mV".'),
-        Field("capture.analysis_rate", "Rate", 'Records are decimated to this, as in "1 MHz".',
-              hint="from the waveform"),
-        Field("capture.keep_raw", "Keep raw", "Store the scope's codes: 1 MB a channel and shot.", "flag"),
-    ],
-    "Varied settings and metadata": [
-        Field("vary", "Vary", 'One key a line. Every combination is taken at every stop.', "table",
-              '"waveform.amplitude" = ["2 V", "6 V"]'),
-        Field("metadata", "Metadata", "Any keys of your own, one a line. Stored with the run.", "table",
-              'transducer = "S/N 1234"'),
-    ],
-    "Analysis": [
-        Field("analysis.band", "Band", _BAND, "list", "from the waveform"),
-        Field("analysis.search.x", "Search x", _SPAN, "list", "the whole tank"),
-        Field("analysis.search.y", "Search y", _SPAN, "list", "the whole tank"),
-        Field("analysis.search.z", "Search depth", _SPAN, "list", "from the path"),
-        Field("analysis.scene", "Scene file", "A calibrated scene, relative to the sweep file.", "text",
-              "the bench's tank"),
-        Field("analysis.replicas", "Replicas", "A scan's run to locate with, relative to the sweep file.",
-              "text", "none"),
-        Field("analysis.scan", "Is a scan", "Check that this sweep will serve as measured replicas.", "flag"),
-    ],
-}
-# fmt: on
-FIELDS = {field.key: field for fields in SECTIONS.values() for field in fields}
+    title: str
+    fields: Sequence[Field] = ()
+    folded: bool = False
+    table: str | None = None
 
 
-def value_at(values: Mapping[str, Any], key: str) -> Any:
-    """The value of a dotted key, or None."""
-    found: Any = values
-    for part in key.split("."):
-        found = found.get(part) if isinstance(found, Mapping) else None
-    return found
+class Schema:
+    """``fields`` are by key, with "[]" for any place in a list of tables.
 
+    ``implied`` gives the values that a file means by leaving keys out, where they are not the defaults.
+    """
 
-def to_text(field: Field, value: Any) -> str:
-    if value is None:
-        return ""
-    if field.shape == "table" and isinstance(value, dict):
-        return "\n".join(tomlkit.dumps({key: _inline(item)}).strip() for key, item in value.items())
-    if field.shape == "rows" and isinstance(value, list):
-        return "\n".join(_joined(item) for item in value)
-    return _joined(value)
+    def __init__(
+        self,
+        model: type[Model],
+        sections: Sequence[Section],
+        implied: Callable[[Mapping[str, Any]], dict[str, Any]] = lambda values: {},
+    ) -> None:
+        self.implied = implied
+        named = {each.key: each for section in sections for each in section.fields}
+        self._declared: dict[str, dict[str | None, FieldInfo]] = {}
+        self._declare(model, "", named)
+        homes = {section.table: section for section in sections if section.table is not None}
+        rest: dict[str, list[Field]] = {section.title: [] for section in sections}
+        for key in self._declared.keys() - named.keys():
+            rest[next(homes[table] for table in [*enclosing(key), ""] if table in homes).title].append(
+                Field(key)
+            )
+        order = list(self._declared)
+        self.sections = []
+        for section in sections:
+            others = sorted(rest[section.title], key=lambda each: order.index(each.key))
+            self.sections.append(replace(section, fields=[*map(self._complete, [*section.fields, *others])]))
+        self.fields = {each.key: each for section in self.sections for each in section.fields}
 
+    def field(self, key: str) -> Field | None:
+        found = self.fields.get(without_places(key))
+        return found and replace(found, key=key)
 
-def from_text(field: Field, text: str) -> Any:
-    """None for an empty field. Nothing is judged here: the sweep's own checks do that."""
-    if not text.strip():
+    def field_for(self, key: str) -> Field | None:
+        """Where a mistake at ``key`` is shown: its own field, that of its list, or its table's first."""
+        for outer in enclosing(key):
+            if found := self.field(outer):
+                return found
+            table = without_places(outer) + "."
+            if first := next((each for each in self.fields if each.startswith(table)), None):
+                return self.field(f"{outer}.{first.removeprefix(table)}")
         return None
-    match field.shape:
-        case "text" | "lines" | "choice":
-            return text
-        case "table":
-            try:
-                return tomllib.loads(text) or None
-            except ValueError:  # half typed
-                return text
-        case "names":
-            return [name.strip() for name in text.split(",") if name.strip()]
-        case "counts":  # whole numbers, so every comma parts two
-            return _items(text.replace(",", ";"))
-        case "rows":
-            return [_items(line) for line in text.splitlines() if line.strip()]
-        case "list":
-            items = _items(text)
-            return items[0] if len(items) == 1 and field.key.endswith((".x", ".y", ".z")) else items
-    return _scalar(text)
+
+    def title(self, key: str) -> str:
+        """What a message calls a field or a table. A label that several fields have gets its table's name."""
+        found = self.field(key)
+        if found is None:
+            return _words(key)
+        table = key.rpartition(".")[0]
+        namesakes = sum(each.label == found.label for each in self.fields.values())
+        if table and (namesakes > 1 or "[" in key or len(found.label) < 2):
+            return f"{_words(table)} {found.label[0].lower()}{found.label[1:]}"
+        return found.label
+
+    def rows(self, section: Section, values: Mapping[str, Any]) -> Iterator[Field]:
+        """The section's fields, with those of each table in a list."""
+        for each in section.fields:
+            if each.shape == "tables":
+                tables = value_at(values, each.key)
+                for place in range(1, len(tables) + 1 if isinstance(tables, list) else 0):
+                    entry = f"{each.key}[{place}]"
+                    yield Field(entry, f"{each.label} {place}", shape="entry")
+                    for key, inner in self.fields.items():
+                        if key.startswith(f"{each.key}[]."):
+                            yield replace(inner, key=key.replace(f"{each.key}[]", entry))
+            if "[]" not in each.key:
+                yield each
+
+    def value(self, key: str, values: Mapping[str, Any]) -> Any:
+        """As stated, or else what the file means without it."""
+        stated, found = value_at(values, key), self.field(key)
+        if stated is not None or found is None:
+            return stated
+        return self.implied(values).get(key, found.default(value_at(values, found.chooser)))
+
+    def applies(self, each: Field, values: Mapping[str, Any]) -> bool:
+        for table in enclosing(each.key)[1:]:
+            if (
+                (outer := self.fields.get(table))
+                and outer.shape == "optional"
+                and value_at(values, table) is None
+            ):
+                return False
+        if any(value_at(values, sibling(each.key, name)) is not None for name in each.unless):
+            return False
+        return not each.only_for or self.value(each.chooser, values) in each.only_for
+
+    def _declare(self, model: type[Model], table: str, named: Mapping[str, Field]) -> None:
+        kind = model.model_fields["kind"].default if "kind" in model.model_fields else None
+        for name, info in model.model_fields.items():
+            key, shape = table + name, _shape(info.annotation)
+            if key in named and named[key].shape not in ("", "optional"):
+                shape = named[key].shape
+            elif shape == "optional" and key not in named and any(k.startswith(f"{key}.") for k in named):
+                shape = "model"  # it is there while one of its fields is filled in
+            if shape != "model":
+                self._declared.setdefault(key, {})[kind] = info
+            if shape in ("model", "optional", "tables"):
+                for inner in _models(info.annotation):
+                    self._declare(inner, f"{key}[]." if shape == "tables" else f"{key}.", named)
+
+    def _complete(self, given: Field) -> Field:
+        by_kind = self._declared[given.key]
+        info = next(iter(by_kind.values()))
+        kinds = tuple(filter(None, by_kind))
+        types = [_bare(each.annotation) for each in by_kind.values()]
+        literals = tuple(choice for each in types if get_origin(each) is Literal for choice in get_args(each))
+        return replace(
+            given,
+            label=given.label or _words(parts_of(given.key)[-1]),
+            shape=given.shape or _shape(info.annotation),
+            unit=given.unit or _USUAL_UNITS.get(unit_of(info), ""),
+            only_for=given.only_for
+            or (kinds if len(kinds) < len(self._declared.get(given.chooser, ())) else ()),
+            choices=given.choices or literals,
+            defaults=given.defaults or {kind: _default(each) for kind, each in by_kind.items()},
+        )
 
 
-def _inline(value: Any) -> Any:
-    if not isinstance(value, dict):
-        return value
-    table = tomlkit.inline_table()
-    table.update({key: _inline(item) for key, item in value.items()})
-    return table
+def _words(key: str) -> str:
+    words = (str(part + 1) if isinstance(part, int) else part for part in parts_of(key))
+    return " ".join(words).replace("keep_out", "keep-out").replace("_", " ").capitalize()
 
 
-def _joined(value: Any) -> str:
-    return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+def _default(info: FieldInfo) -> Any:
+    if info.is_required() or info.default_factory:
+        return None
+    return list(info.default) if isinstance(info.default, tuple) else info.default
 
 
-def _items(text: str) -> list[Any]:
-    return [_scalar(item) for item in split_values(text)]
+def _bare(annotation: Any) -> Any:
+    """Without its validators, and without None."""
+    members = [each for each in get_args(annotation) if each is not NoneType]
+    optional = get_origin(annotation) in (Union, UnionType) and len(members) == 1
+    return _bare(members[0]) if optional or get_origin(annotation) is Annotated else annotation
 
 
-def _scalar(text: str) -> Any:
-    number = bare_number(text)
-    return text.strip() if number is None else number
+def _models(annotation: Any) -> list[type[Model]]:
+    if get_origin(annotation) is None and isinstance(annotation, type) and issubclass(annotation, Model):
+        return [annotation]
+    return [model for each in get_args(annotation) for model in _models(each)]
+
+
+def _shape(annotation: Any) -> str:
+    bare = _bare(annotation)
+    origin = get_origin(bare)
+    if _models(bare):
+        return "tables" if origin is tuple else "optional" if NoneType in get_args(annotation) else "model"
+    shapes = {bool: "flag", str: "text", Path: "text", Literal: "choice", tuple: "list", dict: "table"}
+    return shapes.get(origin or bare, "value")

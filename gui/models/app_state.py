@@ -10,6 +10,7 @@ from tanklab.acquisition.manual_control import Ping
 from tanklab.analysis.scene import Scene
 from tanklab.config.scene import load_scene
 from tanklab.formatting import duration_text
+from tanklab.gui.models.bench_file_model import BenchFileModel
 from tanklab.gui.models.bench_model import BenchModel
 from tanklab.gui.models.frames import ping_frame
 from tanklab.gui.models.run_model import RunModel
@@ -58,6 +59,8 @@ class AppState(QtCore.QObject):
         }
         self.recent = _read_recent(self.recall("recent", "[]"), set(self.openers))
         self._join()
+        self.bench_file = BenchFileModel(self.control)
+        self.add_part(self.bench_file)
 
     @property
     def busy(self) -> bool:
@@ -65,12 +68,16 @@ class AppState(QtCore.QObject):
 
     @property
     def why_not_start(self) -> str:
-        """Empty if the sweep in the form can be started or pinged."""
+        """Empty if the sweep in the form can be started."""
+        return self.why_not_ping or self.sweep.check.disk_problem
+
+    @property
+    def why_not_ping(self) -> str:
         if self.control.task:
             return "The bench is busy."
         if self.control.bench is None:
             return "No bench is open."
-        return "" if self.sweep.plan else "The sweep has a mistake. See the Sweep view."
+        return self.sweep.refusal
 
     @property
     def resumable(self) -> bool:
@@ -185,6 +192,8 @@ class AppState(QtCore.QObject):
             self.model.open_run(event.path)
         elif isinstance(event, events.Stored | events.Finished):
             self.model.refresh()
+        if isinstance(event, events.Finished):
+            self.sweep.check_again()  # the disk is fuller
 
 
 def _read_recent(text: str, kinds: set[str]) -> list[list[str]]:

@@ -3,83 +3,71 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from tanklab.acquisition.planning.costs import free_bytes
+from tanklab.acquisition.planning.costs import free_bytes, require_disk_space
 from tanklab.acquisition.planning.plan import Plan, make_plan
-from tanklab.atomic import write_atomically
+from tanklab.acquisition.planning.preview import Preview, preview_waveforms
 from tanklab.config.bench import Bench
 from tanklab.config.model import ConfigError, Problem, parse_model
 from tanklab.config.starter import TEMPLATES
 from tanklab.config.sweep import Sweep
-from tanklab.errors import InputError
-from tanklab.gui.errors import explain, refuse_record_of_run
+from tanklab.errors import InputError, TanklabError
+from tanklab.gui.errors import explain
 from tanklab.gui.forms.document import SweepDocument
+from tanklab.gui.forms.sweep_fields import SWEEP
+from tanklab.gui.forms.wording import Remark, remark_on, reworded
+from tanklab.gui.models.document_model import DocumentModel
 from tanklab.gui.qt import QtCore, Signal
-from tanklab.gui.workers.thread import Worker
 
-_CHECK_AFTER_MS = 250
+_LOOK_AT_DISK_MS = 3000  # while it is too full, since the cure lies outside the application
 
 
 @dataclass(frozen=True)
 class Check:
-    """A plan, with its seconds and the disk's free bytes; or else the sweep's mistakes."""
+    """A plan with its seconds, unless the sweep has a mistake. ``free`` is the disk's bytes."""
 
     plan: Plan | None = None
     duration: float = 0.0
     free: int = 0
-    problems: tuple[Problem, ...] = ()
+    disk_problem: str = ""
+    remarks: tuple[Remark, ...] = ()
+    preview: Preview | None = None
 
 
-class SweepModel(QtCore.QObject):
-    """``unless_unsaved`` runs an action that would lose changes. The window makes it ask first."""
-
-    replaced = Signal()  # the document's values changed, other than by typing in the form
-    changed = Signal()  # anything: its text, its file, its check
+class SweepModel(DocumentModel):
     used_file = Signal(object)
-    failed = Signal(object)
+
+    noun = "sweep"
+    check: Check
 
     def __init__(self, runs: Path) -> None:
-        super().__init__()
-        self.document = SweepDocument("")
+        super().__init__(SweepDocument(""))
         self.runs_folder = runs
         self.check = Check()
-        self.unless_unsaved: Callable[[Callable[[], object]], object] = lambda action: action()
-        self.worker = Worker("sweep", self.failed.emit)
-        self._bench: Bench | None = None
-        self._check_soon = QtCore.QTimer(self, interval=_CHECK_AFTER_MS, singleShot=True, timeout=self._check)
+        self.bench: Bench | None = None
+        self._blank = self.document
+        self._disk = QtCore.QTimer(self, interval=_LOOK_AT_DISK_MS, singleShot=True, timeout=self.check_again)
+        self.changed.connect(lambda: self._disk.start() if self.check.disk_problem else self._disk.stop())
 
     @property
     def plan(self) -> Plan | None:
-        """None while the sweep has a mistake."""
-        return self.check.plan
+        """None while the sweep has a mistake, or has changed since it was checked."""
+        return self.check.plan if self.checked else None
 
     @property
-    def busy(self) -> bool:
-        return self.worker.busy or self._check_soon.isActive()
+    def refusal(self) -> str:
+        """Why there is no plan; empty if there is one."""
+        if not self.checked:
+            return "The sweep is being checked."
+        return "" if self.plan else "The sweep has a mistake. See the Sweep view."
 
     def set_bench(self, bench: Bench | None) -> None:
-        self._bench = bench
-        self._check()
+        self.bench = bench
+        self._outdate(at_once=True)
 
     def set_runs_folder(self, folder: Path) -> None:
         self.runs_folder = folder
-        self.edited()
-
-    def edited(self) -> None:
-        """The form has changed the document."""
-        self._check_soon.start()
-        self.changed.emit()
-
-    def set(self, values: dict[str, Any]) -> None:
-        """By dotted key, as the file would hold them. None removes a key."""
-        for key, value in values.items():
-            self.document.set(key, value)
-        self._replace(self.document)
-
-    def use(self, make_document: Callable[[], SweepDocument]) -> None:
-        """Put another sweep in the form. ``make_document`` runs off the GUI thread."""
-        self.unless_unsaved(lambda: self.worker.submit(make_document, self._replace))
+        self._outdate()
 
     def open_file(self, path: Path) -> None:
         """One of tanklab's own templates is opened as a new, unnamed sweep."""
@@ -95,24 +83,15 @@ class SweepModel(QtCore.QObject):
         self.use(read)
 
     def save_to(self, path: Path, then: Callable[[], object] = lambda: None) -> None:
-        document, text = self.document, self.document.text
-
-        def saved(_: None) -> None:
-            document.path, document.saved_text = path, text
-            self._check()  # the files that it names are relative to it
-            self.changed.emit()
+        def saved() -> None:
             self.used_file.emit(path)
             then()
 
-        def write() -> None:
-            refuse_record_of_run(path)
-            write_atomically(path, text.encode())
-
-        self.worker.submit(write, saved)
+        self._write(self.document, self.document.text, path, saved)
 
     def planner(self) -> Callable[[], Plan]:
         """A function for any thread, which checks the sweep as it stands now."""
-        values, path, bench = self.document.values(), self.document.path, self._bench
+        values, path, bench = self.document.values(), self.document.path, self.bench
 
         def plan() -> Plan:
             if bench is None:
@@ -122,31 +101,45 @@ class SweepModel(QtCore.QObject):
         return plan
 
     def close(self) -> None:
-        self._check_soon.stop()
-        self.worker.close()
+        self._disk.stop()
+        super().close()
 
-    def _replace(self, document: SweepDocument) -> None:
-        self.document = document
-        self._check()
-        self.replaced.emit()
-        self.changed.emit()
-
-    def _check(self) -> None:
-        if self._bench is None or not self.document.text:
-            return
+    def _checker(self) -> Callable[[], Check] | None:
+        if self.document is self._blank and not self.document.text:
+            return None
         planner, runs = self.planner(), self.runs_folder
+        values, path = self.document.values(), self.document.path
 
         def check() -> Check:
             try:
                 plan = planner()
-                return Check(plan, plan.duration, free_bytes(runs.expanduser()))
-            except ConfigError as error:
-                return Check(problems=tuple(error.problems))
             except Exception as error:
-                return Check(problems=(Problem("", explain(error)),))
+                remarks = tuple(remark_on(problem, SWEEP) for problem in _problems(error, path))
+                return Check(remarks=remarks, preview=preview_waveforms(values, path))
+            remarks = tuple(remark_on(problem, SWEEP, warning=True) for problem in plan.warnings)
+            return Check(
+                plan, plan.duration, *_disk(runs, plan), remarks, preview_waveforms(values, path, plan)
+            )
 
-        self.worker.submit(check, self._checked, key="check")
+        return check
 
-    def _checked(self, check: Check) -> None:
-        self.check = check
-        self.changed.emit()
+
+def _problems(error: Exception, path: Path | None) -> list[Problem]:
+    if not isinstance(error, ConfigError):
+        return [Problem("", explain(error))]
+    if isinstance(error.source, Path) and error.source != path:  # its keys are the scene file's
+        return [Problem("analysis.scene", f"in {error.source.name}, {problem}") for problem in error.problems]
+    return error.problems
+
+
+def _disk(runs: Path, plan: Plan) -> tuple[int, str]:
+    """Its free bytes, and why the run could not be stored."""
+    free = 0
+    try:
+        free = free_bytes(runs := runs.expanduser())
+        require_disk_space(runs, plan.disk_bytes)
+    except TanklabError as error:
+        return free, reworded(str(error)).replace(" in a new run", "")
+    except (OSError, RuntimeError, ValueError, StopIteration):
+        return free, f"{runs} cannot hold runs. Choose another folder under Runs in."
+    return free, ""

@@ -1,6 +1,7 @@
 """Set up: connect the bench, move the tool, listen, and measure the tank."""
 
 from tanklab.gui.models.app_state import AppState
+from tanklab.gui.panes.bench.file_pane import BenchFilePane
 from tanklab.gui.panes.bench.pane import BenchPane
 from tanklab.gui.panes.signals import SignalsPane
 from tanklab.gui.panes.tank.calibrate import CalibratePane
@@ -16,6 +17,7 @@ class SetupView(View):
         tabs = self.tabs(
             {
                 "Listen": SignalsPane(state.model),
+                "Bench file": BenchFilePane(state),
                 "Calibrate": CalibratePane(state),
                 "Scan": ScanPane(state),
             }

@@ -6,7 +6,7 @@ from pathlib import Path
 from tanklab.acquisition.capture import Measurer
 from tanklab.config.toml_files import toml_text
 from tanklab.gui.dialogs.messages import ErrorDialog, Question
-from tanklab.gui.qt import Qt, QtCore, QtWidgets
+from tanklab.gui.qt import Qt, QtCore, QtGui, QtWidgets
 from tanklab.gui.window import Window
 from tanklab.store import Run
 from tests.benches import RECEIVERS, TANK, line
@@ -75,6 +75,21 @@ class Operator:
 
     def choose(self, choice, text):
         choice.setCurrentIndex(choice.findText(text, Qt.MatchFlag.MatchStartsWith))
+
+    def drag(self, plan, first, last, button=Qt.MouseButton.LeftButton):
+        """On a tank's plan, between two places in mm."""
+        kinds, none = QtCore.QEvent.Type, Qt.MouseButton.NoButton
+        QtWidgets.QApplication.processEvents()
+        start, end = plan.canvas.pixel_of([first, last])
+        for kind, pixel, changed, held in (
+            (kinds.MouseButtonPress, start, button, button),
+            (kinds.MouseMove, (start + end) / 2, none, button),
+            (kinds.MouseMove, end, none, button),
+            (kinds.MouseButtonRelease, end, button, none),
+        ):
+            place = QtCore.QPointF(*pixel)
+            event = QtGui.QMouseEvent(kind, place, changed, held, Qt.KeyboardModifier.NoModifier)
+            QtWidgets.QApplication.sendEvent(plan.canvas.viewport(), event)
 
     def menu(self, caption):
         self.window.menus.actions[caption].trigger()

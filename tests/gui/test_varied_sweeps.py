@@ -10,13 +10,27 @@ def test_a_varied_search_is_edited_saved_run_and_followed(user, tmp_path):
     path = {"kind": "peak", "x": [0.06, 0.08], "y": 0.2, "z": 0.06, "step": 0.02, "resolution": 0.01}
     user.use_sweep(path=path, vary={"waveform.frequency": ["280 kHz"]}, metadata={"probe": "S/N 7"})
     pane, window = user.pane("Sweep form"), user.window
-    editor = pane.form.editors["vary"]
-    assert editor.toPlainText() == '"waveform.frequency" = ["280 kHz"]'
-    editor.setPlainText('"waveform.amplitude" = ["2 V", "60 V"]')
-    user.wait(lambda: "waveform.amplitude: 60 V is above" in pane.form.errors["vary"].text())
-    editor.setPlainText('"waveform.amplitude" = { start = "2 V", stop = "6 V", count = 2 }')
-    user.wait(lambda: pane.summary.text().startswith("About 12 captures"))
+    vary, figures = pane.form.editors["vary"], user.pane("Summary").figures
+    (row,) = vary.rows
+    assert (row.setting.currentText(), row.values.text()) == ("Frequency (kHz)", "280")
+    user.choose(row.setting, "Amplitude (V)")
+    assert not row.values.text()  # 280 must not turn into volts
+    user.type(row.values, "2, 60")
+    user.wait(lambda: "Varied settings: Amplitude: 60 V is above" in pane.problems.text())
+    user.choose(row.spacing, "Range")
+    for entry, text in ((row.start, "2"), (row.stop, "6"), (row.count, "2")):
+        user.type(entry, text)
+    user.click(vary.add)
+    user.type(vary.rows[1].values, "250, 300")
+    user.wait(lambda: figures.text().startswith("About 24 captures"))
+    assert (
+        len(user.pane("Waveform").spectrum.curves) == 4
+        and "6 V, 300 kHz" in user.pane("Waveform").legend.text()
+    )
+    user.click(vary.rows[1].remove)
+    user.wait(lambda: figures.text().startswith("About 12 captures"))
     window.sweep.save_to(tmp_path / "saved.toml")
+    user.settle()
     user.act(window.toolbar.start)
     user.wait(lambda: window.model.state is not None and window.model.state.stored == 8)
     user.settle()

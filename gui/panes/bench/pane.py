@@ -82,7 +82,7 @@ class BenchPane(QtWidgets.QWidget):
         self.search.setEnabled(not control.task)
         for widget in (self.connect_button, self.check):
             widget.setEnabled(idle)
-        self.shot.setEnabled(not self._state.why_not_start)
+        self.shot.setEnabled(not self._state.why_not_ping)
         self.set_position.setEnabled(idle and control.connected)
         self.park.setEnabled(idle and control.position is not None)
         self.target.setEnabled(control.can_move and control.position is not None)

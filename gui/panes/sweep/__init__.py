@@ -1,1 +1,1 @@
-"""The Sweep pane."""
+"""The panes of the Sweep view."""
