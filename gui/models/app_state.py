@@ -185,7 +185,7 @@ class AppState(QtCore.QObject):
         self.note_recent("run", self.model.follower and self.model.follower.path)
 
     def _show_ping(self, ping: Ping) -> None:
-        self.model.show_ping(partial(ping_frame, ping, self.control.bench))
+        self.model.show_ping(partial(ping_frame, ping))
 
     def _follow_run(self, event: events.Event) -> None:
         if isinstance(event, events.Started):

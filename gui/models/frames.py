@@ -1,13 +1,10 @@
 """A shot made ready for the panes. Build these off the GUI thread."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING, NamedTuple
 
 from tanklab.acquisition.manual_control import Ping, Trace
 from tanklab.analysis.progress import Progress
@@ -15,12 +12,18 @@ from tanklab.config.bench import Bench
 from tanklab.config.scene import load_scene
 from tanklab.errors import InputError
 from tanklab.gui.models.levels import Levels, gated_levels
+from tanklab.store.arrays import NO_UNIT
 from tanklab.store.follower import RunFollower, ViewedShot
 
 if TYPE_CHECKING:
     from tanklab.readers import ReadOptions
 
-_MAX_BINS = 2000
+
+class Input(NamedTuple):
+    """Where a record entered the scope, and the gain of the preamplifier before it."""
+
+    channel: int
+    gain: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,41 +32,70 @@ class Frame:
 
     title: str
     viewed: ViewedShot
-    frequencies: NDArray[np.float64]
-    spectra: NDArray[np.float64]  # (L, bins) dB below the highest
-    peak: float
-    bench: Bench | None = None
+    bench: Bench | None = None  # that took it
     shot: int | None = None
     raw: Callable[[int], Trace | None] = lambda receiver: None
     levels: Levels = field(default_factory=Levels)  # of a stored shot
+    simulated: bool = False
+    inputs: tuple[Input, ...] = ()  # of each record, where there is a bench
+    names: tuple[str, ...] = ()  # of each record, where files gave them
 
-    @property
-    def simulated(self) -> bool:
-        return self.bench is not None and self.bench.simulated
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _FilesShot(ViewedShot):
+    names: tuple[str, ...]
+    simulated: bool
 
 
 def stored_frame(follower: RunFollower, shot: int) -> Frame:
     conditions = follower.condition_names
     title = f"Shot {shot}, {conditions[follower.conditions[shot]]}" if len(conditions) > 1 else f"Shot {shot}"
-    viewed = follower.load(shot)
+    viewed, run = follower.load(shot), follower.run
+    inputs: tuple[Input, ...] = ()
+    if viewed.receivers:
+        captures = [each for each in viewed.shot.captures if each not in viewed.damaged]
+        channels, unit = _recorded(follower, min(set(captures) - set(viewed.missing)))
+        viewed = replace(viewed, unit="" if unit == NO_UNIT else unit)
+        by_row = {
+            row: Input(channel, run.amplifier_gain(capture, channel))
+            for capture, rows in zip(captures, follower.steps.receivers[captures].tolist(), strict=True)
+            for row, channel in zip(rows, channels, strict=True)
+        }
+        inputs = tuple(by_row[row] for row in viewed.receivers)
     raw, levels = partial(follower.raw, shot), gated_levels(follower, viewed)
-    return Frame(title, viewed, *_summary(viewed), follower.bench, shot, raw, levels)
+    return Frame(title, viewed, follower.bench, shot, raw, levels, run.simulated, inputs)
 
 
-def ping_frame(ping: Ping, bench: Bench | None) -> Frame:
-    raw = dict(zip(ping.viewed.receivers, ping.raw, strict=True))
-    return Frame("Ping, not stored", ping.viewed, *_summary(ping.viewed), bench, None, raw.get)
+def _recorded(follower: RunFollower, capture: int) -> tuple[tuple[int, ...], str]:
+    """The scope's channels and the unit. A sweep names them; only an import must be asked."""
+    if follower.sweep is not None:
+        return follower.sweep.channels, "V"
+    stored = follower.run.capture(capture)
+    return stored.channels, stored.unit
+
+
+def ping_frame(ping: Ping) -> Frame:
+    raw, bench = dict(zip(ping.viewed.receivers, ping.raw, strict=True)), ping.bench
+    amplifier = bench.amplifier
+    gains = {amplifier.channel: amplifier.preamplifier.gain} if amplifier and amplifier.preamplifier else {}
+    inputs = tuple(Input(trace.channel, float(gains.get(trace.channel, 1.0))) for trace in ping.raw)
+    return Frame(
+        "Ping, not stored", ping.viewed, bench, raw=raw.get, simulated=bench.simulated, inputs=inputs
+    )
 
 
 def files_frame(paths: Sequence[Path], viewed: ViewedShot) -> Frame:
     title = paths[0].name + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
-    return Frame(title, viewed, *_summary(viewed))
+    if isinstance(viewed, _FilesShot):
+        return Frame(title, viewed, simulated=viewed.simulated, names=viewed.names)
+    return Frame(title, viewed)
 
 
 def read_files(
     paths: Sequence[Path], scene_file: Path | None, options: "ReadOptions", progress: Progress
 ) -> ViewedShot:
     """One shot, whose files' channels are the scene's receivers, in order."""
+    from tanklab.exchange.origin import is_simulated_export
     from tanklab.readers import read_records
 
     scene = load_scene(scene_file) if scene_file else None
@@ -75,25 +107,16 @@ def read_files(
             f"The scene has {wanted} receivers, but the files hold {count} "
             f"({', '.join(read.names[:8])}). {cure}."
         )
-    return ViewedShot(
+    mixed = len(set(read.units)) > 1
+    return _FilesShot(
         records=read.records,
         sample_rate=read.sample_rate,
         t0=read.t0,
         scene=scene,
         receivers=tuple(range(count)),
         clipped=read.clipped,
-        notes=read.notes,
-        unit=read.units[0] or "",
+        notes=(*read.notes, "The channels have different units, so none is shown.") if mixed else read.notes,
+        unit="" if mixed else read.units[0] or "",
+        names=read.names,
+        simulated=any(map(is_simulated_export, paths)),
     )
-
-
-def _summary(viewed: ViewedShot) -> tuple[NDArray[np.float64], NDArray[np.float64], float]:
-    if not viewed.records.size:
-        return np.zeros(0), np.zeros((0, 0)), 0.0
-    records = viewed.records.real - viewed.records.real.mean(axis=1, keepdims=True)
-    magnitudes = np.abs(np.fft.rfft(records))
-    frequencies = np.fft.rfftfreq(records.shape[1], 1 / viewed.sample_rate)
-    starts = np.arange(0, len(frequencies), -(-len(frequencies) // _MAX_BINS))
-    magnitudes = np.maximum.reduceat(magnitudes, starts, axis=1) / (magnitudes.max() or 1.0)
-    peak = float(np.abs(viewed.records).max())
-    return frequencies[starts].astype(float), 20 * np.log10(np.maximum(magnitudes, 1e-6)), peak

@@ -10,7 +10,7 @@ from tanklab.gui.panes.heatmap.pane import HeatmapPane
 from tanklab.gui.panes.heatmap.shot_bar import ShotBar
 from tanklab.gui.panes.heatmap.verdict import wants_calibration
 from tanklab.gui.panes.rays import RaysPane
-from tanklab.gui.panes.signals import SignalsPane
+from tanklab.gui.panes.signals.pane import SignalsPane
 from tanklab.gui.panes.sweep_maps import SweepMapsPane
 from tanklab.gui.qt import Qt, QtWidgets
 from tanklab.gui.views.base import View, beside

@@ -3,7 +3,7 @@
 from tanklab.gui.models.app_state import AppState
 from tanklab.gui.panes.bench.file_pane import BenchFilePane
 from tanklab.gui.panes.bench.pane import BenchPane
-from tanklab.gui.panes.signals import SignalsPane
+from tanklab.gui.panes.signals.pane import SignalsPane
 from tanklab.gui.panes.tank.calibrate import CalibratePane
 from tanklab.gui.panes.tank.scan import ScanPane
 from tanklab.gui.views.base import View, beside

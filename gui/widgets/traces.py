@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tanklab.gui.qt import QtCore, QtGui
+from tanklab.gui.qt import Qt, QtCore, QtGui
 from tanklab.gui.widgets import theme
 from tanklab.gui.widgets.plots import PixelItem, pen, polygon
+
+_WITHIN = Qt.ClipOperation.IntersectClip
 
 
 def ray_colours() -> dict[str, str]:
@@ -28,6 +30,7 @@ class Line:
     lane: float = 0.0  # the height about which the gate and the arrivals are drawn
     gate: Any = None
     arrivals: Any = None
+    reach: float | None = None  # from the lane, beyond which the line is cut off
 
 
 def outline(line: Line, low: float, high: float, columns: int) -> NDArray[np.float64]:
@@ -70,8 +73,13 @@ class Traces(PixelItem):
             if line.arrivals is not None:
                 self._mark(painter, line)
         for line in self.lines:
+            painter.save()
+            if line.reach is not None:
+                lane = [(view.left(), line.lane - line.reach), (view.right(), line.lane + line.reach)]
+                painter.setClipRect(polygon(self.pixels(lane)).boundingRect().toRect(), _WITHIN)
             painter.setPen(pen(line.colour, 0))
             painter.drawPolyline(polygon(self.pixels(outline(line, view.left(), view.right(), columns))))
+            painter.restore()
 
     def _shade(self, painter: Any, span: Any, low: float, high: float) -> None:
         corners = polygon(self.pixels([(span[0], low), (span[1], high)]))

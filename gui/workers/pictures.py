@@ -31,3 +31,9 @@ def write_picture(picture: Picture, path: Path, progress: Progress) -> None:
     with paper_style():
         figure = picture.draw(*picture.arguments)
     save_figure(figure, path, simulated=picture.simulated)
+
+
+def draw_signals(details: dict[str, Any]) -> Any:
+    from tanklab.figures.signals import signals_figure
+
+    return signals_figure(**details)

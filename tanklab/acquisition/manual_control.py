@@ -49,6 +49,7 @@ class BenchState:
 class Ping:
     viewed: ViewedShot
     raw: list[Trace]
+    bench: Bench  # as it was set for this ping
 
 
 class ManualControl:
@@ -163,7 +164,7 @@ class ManualControl:
                         shot=Shot(0, "", sweep.source or here, (0,)),
                         transmitted=plan.waveform._replace(start=delay) if plan.bench.has_generator else None,
                     )
-                    heard(Ping(viewed, averager.raw[0]))
+                    heard(Ping(viewed, averager.raw[0], settings.bench))
                     if not continuous:
                         break
                     if self._moves:

@@ -8,7 +8,7 @@ from scipy import fft
 
 from tanklab.analysis.dsp.deconvolution import inverse_filter, spectrum_of
 from tanklab.analysis.field import DirectPulse
-from tanklab.analysis.field.envelope import Envelope
+from tanklab.analysis.field.pressure import pressure_spectrum
 from tanklab.analysis.progress import Progress
 from tanklab.analysis.validation import Complexes, Floats
 from tanklab.errors import InputError
@@ -39,10 +39,10 @@ class _Spectrum:
         record, carrier = field.record(point), float(field["frequency"][point])
         samples = (record.samples - np.median(record.samples)) / field["gain"][point]
         size = fft.next_fast_len(2 * len(samples), real=True)
-        values = fft.rfft(samples.astype(float), size)
         if sensitivity := field.meter.sensitivity(record):
-            noise = Envelope.of(samples, record.sample_rate, record.t0, carrier).bin_noise(len(samples))
-            values = sensitivity.to_pascals(values, fft.rfftfreq(size, 1 / record.sample_rate), noise)[0]
+            values = pressure_spectrum(samples, record.sample_rate, sensitivity, carrier, size)
+        else:
+            values = fft.rfft(samples.astype(float), size)
         return cls(record, values, size, carrier)
 
     def analytic(self, values: Complexes | None = None) -> tuple[Floats, Complexes]:

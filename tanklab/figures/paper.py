@@ -15,6 +15,7 @@ from tanklab.figures.canvas import CAUTION, DRAWING, figure_bytes, new_figure
 COLUMN = 3.4  # inches: one column of a two-column journal
 TWO_COLUMNS = 7.0
 TYPE_SIZE = 8  # points
+SMALL_TYPE = 7
 DPI = 300
 STAMP = "SIMULATED DATA"
 _STAMP_HEIGHT = 0.16  # inches, for a figure one column wide
@@ -38,6 +39,21 @@ def paper_figure(height: float, width: float = COLUMN) -> Figure:
     figure = new_figure(width, height)
     figure.set_layout_engine("compressed")
     return figure
+
+
+def add_key(figure: Figure, entries: dict[str, Any]) -> None:
+    """Under the figure. ``entries`` are artists by name."""
+    if entries:
+        columns = int(figure.get_figwidth() / (0.4 + 0.055 * max(map(len, entries))))
+        style: dict[str, Any] = {"fontsize": SMALL_TYPE, "handlelength": 1.4, "columnspacing": 1.0}
+        figure.legend(
+            list(entries.values()),
+            list(entries),
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            **style,
+        )
 
 
 def figure_format(path: Path) -> str:

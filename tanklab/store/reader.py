@@ -112,7 +112,8 @@ class RunReader:
 
     @property
     def simulated(self) -> bool:
-        return bool((self.manifest.get("bench") or {}).get("simulated"))
+        """Whether its bench was; or, for an import, the bench of the run that was exported."""
+        return bool((self.manifest.get("bench") or self.manifest).get("simulated"))
 
     @property
     def is_search(self) -> bool:

@@ -188,7 +188,7 @@ def test_a_file_without_a_scene_shows_its_signals_until_one_is_applied(user, sto
     dialog.take_files([tmp_path / "shot.wav"])
     user.click(dialog.open_button)
     user.wait(lambda: "Apply a scene file" in user.window.views["Locate"].note.text())
-    assert user.pane("Signals").width() > 0.7 * user.window.width()
+    user.wait(lambda: user.pane("Signals").width() > 0.7 * user.window.width())  # once it is laid out
     assert len(user.pane("Signals").traces.lines) == 4
     user.menu("Apply a scene file")
     user.pick(tmp_path / "tank.toml")

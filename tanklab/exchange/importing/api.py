@@ -1,9 +1,6 @@
 """Building a run from waveform files and a table of positions."""
 
-import csv
-import io
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -17,16 +14,15 @@ from tanklab.config.scene import load_scene
 from tanklab.errors import InputError
 from tanklab.exchange.exporting.api import whole_or_nothing
 from tanklab.exchange.exporting.folders import ABOUT, POSITIONS, SCENE, TRANSMITTED
-from tanklab.exchange.exporting.spreadsheet import from_text
 from tanklab.exchange.importing.plan import Folder, PlannedShot, plan_import, steps_for
 from tanklab.exchange.importing.positions import Entry, read_positions
+from tanklab.exchange.origin import read_about
 from tanklab.readers import ReadOptions, WaveformFile, read_file, read_records
 from tanklab.readers.options import parse_rate
 from tanklab.readers.time_base import on_one_time_base
 from tanklab.readers.waveform_file import listed
 from tanklab.store import Capture, Run, RunWriter, Transmitted, create_run, require_vacant
 from tanklab.store.arrays import NO_UNIT
-from tanklab.text_files import read_text
 
 _COMPANIONS = (POSITIONS, ABOUT, TRANSMITTED, "receivers.csv", "estimates.csv")
 
@@ -129,13 +125,13 @@ def _entries(files: Folder, table: Path | None, sent: Path | None) -> tuple[list
 
 
 def _about(files: Folder) -> dict[str, Any]:
-    """The name and notes that an export left."""
+    """The name and notes that an export left, and whether its data are simulated."""
     about: dict[str, Any] = {"name": files.path.resolve().name}
     if path := _given_or_beside(None, files, ABOUT):
-        with suppress(csv.Error):  # a later cell, such as a long sweep, may be too much for csv
-            for row in csv.reader(io.StringIO(read_text(path))):
-                if len(row) == 2 and row[0] in ("name", "notes"):
-                    about[row[0]] = from_text(row[1])
+        left = read_about(path)
+        about |= {key: left[key] for key in ("name", "notes") if key in left}
+        if left.get("simulated") == "1":
+            about["simulated"] = True
     return about
 
 

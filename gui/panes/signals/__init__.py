@@ -1,0 +1,1 @@
+"""Signals as on a scope."""
