@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from tanklab.config.bench import load_bench
 from tanklab.config.starter import TEMPLATES
 from tanklab.config.sweep import load_sweep
 from tanklab.gui.startup import require_working_qt
+from tanklab.gui.workers.process import AnalysisProcess
 from tanklab.store import layout
 
 _LONGEST_STALL = 0.1  # seconds
@@ -124,7 +126,7 @@ def main() -> int:
 
     with tempfile.TemporaryDirectory() as scratch:
         make_runs(folder := Path(scratch) / "runs", count)
-        with open_window() as window:
+        with closing(AnalysisProcess()) as analysis, open_window(analysis) as window:
             window.resize(1366, 768)
             run_until(lambda: window.sweep.plan and not window.busy)
             print(f"{count:,} runs in the browser")

@@ -185,7 +185,8 @@ class Window(QtWidgets.QMainWindow):
         self.setWindowTitle(" - ".join(filter(None, parts)).replace("[*]", "[*][*]"))
 
     def _watch_run(self, event: events.Event) -> None:
-        if isinstance(event, events.Started) and self.view_title == "Sweep":
+        # While a queue runs, the next sweep may be being written.
+        if isinstance(event, events.Started) and self.view_title == "Sweep" and not self.control.queue:
             self.reveal("Locate")
 
     def _ask(self, prompt: Prompt | None) -> None:

@@ -13,6 +13,7 @@ from tanklab.formatting import duration_text
 from tanklab.gui.models.bench_file_model import BenchFileModel
 from tanklab.gui.models.bench_model import BenchModel
 from tanklab.gui.models.frames import ping_frame
+from tanklab.gui.models.review.queue import QueueModel
 from tanklab.gui.models.run_model import RunModel
 from tanklab.gui.models.sweep_model import SweepModel
 from tanklab.gui.qt import QtCore, Signal
@@ -24,6 +25,7 @@ _PHASES = {
     "prompting": "Waiting for you",
     "pausing": "Pausing after this capture…",
     "paused": "Paused, output off",
+    "parking": "Parking…",
     "ending": "Ending…",
 }
 
@@ -50,6 +52,9 @@ class AppState(QtCore.QObject):
         self.control, self.model = BenchModel(), RunModel(analysis)
         self.sweep = SweepModel(Path(self.recall("runs", "") or Path.home() / "tanklab-runs"))
         self.parts: list[Any] = [self.control, self.model, self.sweep]  # each has busy, failed and close
+        home = Path(settings.fileName()).parent if settings else None
+        self.queue = QueueModel(self.control, self.sweep, home)
+        self.parts.append(self.queue)
         self.last_scene: Scene | None = None
         self.openers = {
             "run": self.open_run,
@@ -88,10 +93,13 @@ class AppState(QtCore.QObject):
         """What the bench is doing; or else how the open run stands."""
         control, follower, state = self.control, self.model.follower, self.model.state
         if control.task == "sweep":
+            place = "Sweep {} of {}  ·  ".format(*control.queue.place()) if control.queue else ""
             if (event := control.progress) is None:
-                return Status(_PHASES.get(control.phase, _PHASES["starting"]))
+                return Status(place + _PHASES.get(control.phase, _PHASES["starting"]))
             phase = _PHASES.get(control.phase) or f"{duration_text(event.seconds_left)} left"
-            return Status(f"{event.done} of {event.planned} captures  ·  {phase}", event.done, event.planned)
+            return Status(
+                f"{place}{event.done} of {event.planned} captures  ·  {phase}", event.done, event.planned
+            )
         parts = [f"{control.task.capitalize()}…"] if control.task else []
         if control.stopped_by:
             parts.append(f"Stopped by {control.stopped_by}")
@@ -166,7 +174,7 @@ class AppState(QtCore.QObject):
         model.opened.connect(self._opened)
         sweep.used_file.connect(partial(self.note_recent, "sweep"))
         sweep.changed.connect(self._sweep_changed)
-        for signal in (control.changed, model.changed, model.options_changed):
+        for signal in (control.changed, self.queue.changed, model.changed, model.options_changed):
             signal.connect(self.changed)
 
     def _bench_changed(self) -> None:

@@ -15,10 +15,11 @@ from tanklab.acquisition.bench.positioning import Positioner
 from tanklab.acquisition.manual_control import BenchState, ManualControl, Ping, new_run_folder
 from tanklab.acquisition.planning.plan import Plan
 from tanklab.acquisition.prompts import Prompt
+from tanklab.acquisition.waiting_list import WaitingList
 from tanklab.config.bench import Bench, load_bench
 from tanklab.config.starter import TEMPLATES
 from tanklab.config.sweep import Sweep
-from tanklab.errors import InputError
+from tanklab.errors import InputError, TanklabError
 from tanklab.gui.errors import refuse_record_of_run
 from tanklab.gui.qt import QtCore, Signal
 from tanklab.gui.workers.thread import Worker
@@ -31,7 +32,10 @@ _SAME_PRESS = 0.2  # seconds; one key can arrive by several ways
 
 
 class BenchModel(QtCore.QObject):
-    """``task`` is "" when idle. During a "sweep", ``phase`` is "starting" or the runner's state."""
+    """``task`` is "" when idle. During a "sweep", ``phase`` is "starting" or the runner's state.
+
+    A queue is one "sweep" task, throughout which ``queue`` is set. Its sweeps end in the phase "parking".
+    """
 
     changed = Signal()
     bench_changed = Signal()
@@ -50,6 +54,7 @@ class BenchModel(QtCore.QObject):
         self.position: tuple[float, float, float] | None = None
         self.task = self.phase = ""
         self.progress: events.Started | events.Stored | None = None  # of the sweep in hand
+        self.queue: WaitingList | None = None
         self.stopped_by = ""  # the key or the button, until the next task
         self.manual = ManualControl(lambda message: logger.warning("%s", message))
         self._worker = Worker("bench", self.failed.emit)
@@ -148,6 +153,25 @@ class BenchModel(QtCore.QObject):
 
         self._begin("sweep", run)
 
+    def start_queue(self, waiting: WaitingList, runs: Path) -> None:
+        def run(bench: Bench) -> None:
+            queue = self.manual.run_queue(waiting, bench, runs.expanduser(), self._ask, self._event)
+            if queue is None:
+                return
+            failures = [f"{name} failed: {error}" for name, error in queue.errors.items()]
+            if queue.stopped_by:
+                failures = [each for each in failures if not each.endswith(queue.stopped_by)]
+                raise TanklabError(
+                    "\n\n".join([f"A safety fault stopped the queue. {queue.stopped_by}", *failures])
+                )
+            if failures and not self._ending:  # the last sweep's "complete" must not be all that is seen
+                raise TanklabError("\n\n".join(["Not every sweep of the queue is complete.", *failures]))
+
+        if self.bench is not None:
+            if not self.task:
+                self.queue = waiting
+            self._begin("sweep", partial(run, self.bench))
+
     def continue_run(self, path: Path) -> None:
         """On the bench that the user opened, which may have new addresses; else on the run's own."""
         chosen, chosen_path = (self.bench if self.bench_path else None), self.bench_path
@@ -206,6 +230,7 @@ class BenchModel(QtCore.QObject):
     def _finish(self, error: Exception | None) -> None:
         go_on = self.task == "jogging" and self.manual.waiting_moves and not (error or self._ending)
         self.task = self.phase = ""
+        self.queue = None
         self.state = self.manual.state()
         self.position = self.state.position
         if go_on:
@@ -268,7 +293,8 @@ class BenchModel(QtCore.QObject):
                 self.state = self.manual.state()
                 self.phase = "ending" if self._ending else "running"
             case events.StateChanged() if not self._ending and self.phase != "starting":
-                self.phase = event.state
+                # Abort must stay within reach, since another sweep may follow.
+                self.phase = "parking" if self.queue and event.state == "ending" else event.state
             case events.Stored():
                 self.progress = event
             case events.Moved():
@@ -277,5 +303,9 @@ class BenchModel(QtCore.QObject):
                 logger.warning("%s", event.message)
             case events.Finished():
                 logger.info("The sweep has ended: %s.", event.status)
+                if self.queue and event.error:
+                    logger.warning("%s", event.error)
+                if self.queue and not self._ending:
+                    self.progress, self.phase = None, "starting"
         self.run_event.emit(event)
         self.changed.emit()

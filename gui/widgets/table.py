@@ -9,7 +9,7 @@ from tanklab.gui.qt import Qt, QtCore, QtGui, QtWidgets, Signal
 from tanklab.gui.widgets import theme
 
 _Role = Qt.ItemDataRole
-_PADDING = 14  # pixels
+_PADDING = 20  # pixels
 _LONGEST_CELL = 400  # characters
 
 
@@ -44,12 +44,14 @@ class _Cells(QtCore.QAbstractTableModel):
             return None
         if role == _Role.TextAlignmentRole:
             return _alignment(self.columns[section])
-        return self.columns[section].title if role == _Role.DisplayRole else None
+        return (
+            _padded(self.columns[section], self.columns[section].title) if role == _Role.DisplayRole else None
+        )
 
     def data(self, index: Any, role: Any = _Role.DisplayRole) -> Any:
         column, row = self.columns[index.column()], self.rows[index.row()]
         if role == _Role.DisplayRole:
-            return " ".join(column.text(row)[:_LONGEST_CELL].split())
+            return _padded(column, " ".join(column.text(row)[:_LONGEST_CELL].split()))
         if role == _Role.TextAlignmentRole:
             return _alignment(column)
         if role == _Role.ForegroundRole and (name := column.colour(row)):
@@ -57,6 +59,11 @@ class _Cells(QtCore.QAbstractTableModel):
         if role == _Role.ToolTipRole and (text := column.text(row)[:_LONGEST_CELL]):
             return f"<qt>{html.escape(text)}</qt>"
         return None
+
+
+def _padded(column: Column, text: str) -> str:
+    """Else a number would touch the next column's text."""
+    return f"{text}\N{EM SPACE}" if column.numeric else text
 
 
 def _alignment(column: Column) -> int:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tanklab.analysis.methods.registry import method_info, method_label, takes_replicas
+from tanklab.analysis.methods.registry import method_info, takes_replicas
 from tanklab.analysis.progress import Progress
 from tanklab.analysis.scene import Scene
 from tanklab.config.bench import Bench
@@ -36,7 +36,6 @@ class Analysis:
     """Stored results, as they are shown. Each row is an estimate, with a tab between its cells."""
 
     name: str
-    title: str
     summary: str
     warnings: tuple[str, ...]
     columns: tuple[str, ...]
@@ -84,7 +83,6 @@ def read_analyses(path: Path, progress: Progress) -> tuple[Analysis, ...]:
         found.append(
             Analysis(
                 name=results.name,
-                title=f"{method_label(results.settings['method'])} ({results.name})",
                 summary=summary_text(results.summary, results.scene),
                 warnings=(*results.warnings, *outdated),
                 columns=tuple(columns),

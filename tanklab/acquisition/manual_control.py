@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from tanklab.acquisition.bench.checks import CheckResult, Report, check_bench, check_session
@@ -19,7 +20,9 @@ from tanklab.acquisition.events import Subscriber
 from tanklab.acquisition.planning.checks import fixed_transducers
 from tanklab.acquisition.planning.plan import Plan
 from tanklab.acquisition.prompts import Operator, Prompt
+from tanklab.acquisition.queue import QueueRunner
 from tanklab.acquisition.runner import Runner
+from tanklab.acquisition.waiting_list import WaitingList
 from tanklab.config.bench import Bench
 from tanklab.config.sweep import Sweep
 from tanklab.errors import InputError
@@ -27,6 +30,7 @@ from tanklab.instruments.errors import InstrumentError
 from tanklab.instruments.protocols import Position, Trace
 from tanklab.store import Run, Shot
 from tanklab.store.follower import ViewedShot
+from tanklab.store.queue import Queue
 
 __all__ = ["BenchState", "InstrumentError", "ManualControl", "Ping", "Trace", "new_run_folder"]
 
@@ -62,7 +66,7 @@ class ManualControl:
         self._notify = notify
         self._control = Control()
         self._positioner: Positioner | None = None
-        self._runner: Runner | None = None
+        self._runner: Runner | QueueRunner | None = None
         self._identities: dict[str, str] = {}
         self._fixed: dict[str, Position] = {}
         self._moves: deque[Callable[[Positioner], object]] = deque()
@@ -135,7 +139,7 @@ class ManualControl:
 
     def ping(self, plan: Plan, heard: Callable[[Ping], None], *, continuous: bool) -> None:
         """Fire the plan's waveform where the tool stands, once or until ``abort``. Nothing is stored."""
-        session, sweep, control = self._connect_for(plan), plan.sweep, self._control
+        session, sweep, control = self._connect_for(plan.bench), plan.sweep, self._control
         if session.simulation and not plan.bench.has_stage:
             session.simulation.place_tool(plan.points[0].tolist())
         elif session.simulation and session.stage.position is None:
@@ -203,13 +207,10 @@ class ManualControl:
     def run(
         self, plan: Plan, out: Path | Run, operator: Operator, on_event: Subscriber, file: Path | None = None
     ) -> None:
-        """Take or continue a run. A simulated tool is put at the park position without asking."""
-
-        def ask(prompt: Prompt) -> bool:
-            return (plan.bench.simulated and prompt.kind == "position") or operator(prompt)
-
+        """Take or continue a run."""
+        ask = partial(_ask, operator, plan.bench)
         self._runner = runner = Runner(
-            plan, out, session=self._connect_for(plan), operator=ask, sweep_file=file
+            plan, out, session=self._connect_for(plan.bench), operator=ask, sweep_file=file
         )
         try:
             if not (self._control.aborted or self._control.stopped):
@@ -217,6 +218,28 @@ class ManualControl:
                 runner.run()
         finally:
             self._runner = None
+
+    def run_queue(
+        self, waiting: WaitingList, bench: Bench, runs: Path, operator: Operator, on_event: Subscriber
+    ) -> Queue | None:
+        """Take what is waiting, and whatever joins it meanwhile. None if it was ended before it began."""
+        queue = None
+        try:
+            plan, folder = waiting.begin(bench, new_run_folder(runs, "queue"))
+            self._runner = runner = QueueRunner(
+                plan,
+                folder,
+                partial(_ask, operator, bench),
+                on_event,
+                session=self._connect_for(bench),
+                revise=partial(waiting.take_next, bench),
+            )
+            if not (self._control.aborted or self._control.stopped):
+                queue = runner.run()
+        finally:
+            self._runner = None
+            waiting.end(queue)
+        return queue
 
     def pause(self) -> None:
         if runner := self._runner:
@@ -254,13 +277,13 @@ class ManualControl:
         if self.session is not None:
             self.session.output_off()
 
-    def _connect_for(self, plan: Plan) -> BenchSession:
+    def _connect_for(self, bench: Bench) -> BenchSession:
         if self.state().taught:
             raise InputError(
                 "What was taught about the bench is not saved. Save it under Set position, "
                 "or disconnect to discard it."
             )
-        return self.connect(plan.bench)
+        return self.connect(bench)
 
     @contextmanager
     def _ending_quietly(self) -> Iterator[None]:
@@ -271,6 +294,11 @@ class ManualControl:
         except InstrumentError:
             if not self._control.stopped:  # else it is the stop's own doing
                 raise
+
+
+def _ask(operator: Operator, bench: Bench, prompt: Prompt) -> bool:
+    """A simulated tool is put at the park position without asking."""
+    return (bench.simulated and prompt.kind == "position") or operator(prompt)
 
 
 def _under_water(session: BenchSession) -> Position | None:

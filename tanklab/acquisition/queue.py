@@ -1,7 +1,7 @@
 """Taking several sweeps one after another, over one connection."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -22,7 +22,7 @@ from tanklab.config.sweep import Sweep
 from tanklab.errors import InputError, TanklabError
 from tanklab.instruments.errors import InstrumentError, MotionError
 from tanklab.store import Run, is_run
-from tanklab.store.queue import Queue, create_queue, holding_queue, is_queue, require_no_queue
+from tanklab.store.queue import Queue, create_queue, holding_queue, is_queue, require_no_queue, revise_queue
 
 
 def plan_queue(sweeps: Sequence[Sweep | str | Path], bench: Bench | str | Path) -> QueuePlan:
@@ -89,15 +89,49 @@ def resume_queue(
 
 
 class QueueRunner:
-    """One attempt at a queue. ``path`` is a vacant folder, or the queue to continue."""
+    """One attempt at a queue. ``path`` is a vacant folder, or the queue to continue.
+
+    Pause, resume, abort and stop may come from any thread; the last two end the whole queue. Without a
+    ``session`` it connects for as long as it runs. ``revise`` is asked before each sweep, and after the last,
+    for the sweeps that then lie ahead.
+    """
 
     def __init__(
-        self, plan: QueuePlan, path: Path, operator: Operator | None, on_event: Subscriber | None
+        self,
+        plan: QueuePlan,
+        path: Path,
+        operator: Operator | None,
+        on_event: Subscriber | None,
+        *,
+        session: BenchSession | None = None,
+        revise: Callable[[Queue], QueuePlan] | None = None,
     ) -> None:
+        self._session, self._revise = session, revise
         self._plan, self._path, self._operator, self._on_event = plan, path, operator, on_event
         self._runner: Runner | None = None
-        self._ended = self._position_known = False
+        self._ended = self._paused = self._position_known = False
         self._carriage_warnings: list[str] = []  # given while no runner was listening
+
+    def pause(self) -> None:
+        """Wait after this capture, even if the next is another sweep's."""
+        self._paused = True
+        if runner := self._runner:
+            runner.pause()
+
+    def resume(self) -> None:
+        self._paused = False
+        if runner := self._runner:
+            runner.resume()
+
+    def abort(self) -> None:
+        self._ended = True
+        if runner := self._runner:
+            runner.abort()
+
+    def stop(self) -> None:
+        self._ended = True
+        if runner := self._runner:
+            runner.stop()
 
     def run(self) -> Queue:
         plan, path = self._plan, self._path
@@ -109,22 +143,28 @@ class QueueRunner:
             len(runs[name].stored()) * plan.plans[name].capture_bytes for name in runs.keys() & plan.plans
         )
         require_disk_space(path, plan.disk_bytes - stored)
-        with on_interrupt(self._interrupt), ExitStack() as stack:
+        with on_interrupt(self.abort), ExitStack() as stack:  # a runner that has begun handles Ctrl-C itself
             stack.callback(self._pass_on_warnings)
             stack.enter_context(on_carriage_warning(self._overhear))
             if is_queue(path):
                 stack.enter_context(holding_queue(path))
-            session = stack.enter_context(BenchSession(plan.bench))
+            session = self._session or stack.enter_context(BenchSession(plan.bench))
+            session.arrangement = None  # whatever an earlier task noted, nobody has confirmed it for this one
             if not is_queue(path):
-                sweeps = {name: each.sweep for name, each in plan.plans.items()}
-                create_queue(path, sweeps, {name: len(p.steps) for name, p in plan.plans.items()}, plan.bench)
+                create_queue(path, *_listed(plan))
                 stack.enter_context(holding_queue(path))
-            queue = Queue(path)
-            for name in plan.plans:
-                if self._ended or queue.stopped_by:
-                    break
+            queue, tried = Queue(path), set[str]()
+            while not (self._ended or queue.stopped_by) and (name := self._next(queue, tried)) is not None:
+                tried.add(name)
                 self._take(name, session, queue)
         return queue
+
+    def _next(self, queue: Queue, tried: set[str]) -> str | None:
+        if self._revise is None:
+            return next((name for name in self._plan.plans if name not in tried), None)
+        self._plan = self._revise(queue)
+        revise_queue(queue, *_listed(self._plan))
+        return next(iter(self._plan.plans), None)
 
     def _take(self, name: str, session: BenchSession, queue: Queue) -> None:
         folder = self._path / name
@@ -139,6 +179,8 @@ class QueueRunner:
         if self._on_event is not None:
             runner.subscribe(self._on_event)
         self._runner = runner
+        if self._paused:
+            runner.pause()
         while self._carriage_warnings:
             runner.log.notify(self._carriage_warnings.pop(0), logged=True)
         try:
@@ -178,11 +220,10 @@ class QueueRunner:
             if self._on_event is not None:
                 self._on_event(Notice(warning, logged=True))
 
-    def _interrupt(self) -> None:
-        """A runner that has begun handles Ctrl-C itself."""
-        self._ended = True
-        if self._runner is not None:
-            self._runner.abort()
+
+def _listed(plan: QueuePlan) -> tuple[dict[str, Sweep], dict[str, int], Bench]:
+    sweeps = {name: each.sweep for name, each in plan.plans.items()}
+    return sweeps, {name: len(each.steps) for name, each in plan.plans.items()}, plan.bench
 
 
 def _hazard(session: BenchSession, must_be_parked: bool) -> str | None:

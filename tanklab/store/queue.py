@@ -51,6 +51,7 @@ class Queue:
             self.bench = parse_model(Bench, listed["bench"], file)
             self.sweeps = {name: parse_model(Sweep, each, file) for name, each in listed["sweeps"].items()}
             self._planned = {name: int(listed["planned"][name]) for name in self.sweeps}
+            self._created = str(listed.get("created", ""))
             if not all(map(is_folder_name, self.sweeps)):
                 raise ValueError("a sweep's name is not that of a folder")
         except InputError:
@@ -114,21 +115,42 @@ def create_queue(
     path: Path, sweeps: Mapping[str, "Sweep"], planned: Mapping[str, int], bench: "Bench"
 ) -> None:
     require_no_queue(path)
-    listed = {
-        "format": _FORMAT,
-        "format_version": _FORMAT_VERSION,
-        "created": layout.now(),
-        "bench": bench.to_dict(),
-        "sweeps": {name: sweep.to_dict() for name, sweep in sweeps.items()},
-        "planned": dict(planned),
-    }
     try:
         path.mkdir(parents=True, exist_ok=True)
-        write_atomically(path / QUEUE, json.dumps(listed, indent=1).encode() + b"\n")
+        _write_list(path, layout.now(), sweeps, planned, bench)
     except OSError as error:
         raise TanklabError(
             f"Cannot create the queue {path}: {error.strerror}. Choose another folder."
         ) from error
+
+
+def _write_list(
+    path: Path, created: str, sweeps: Mapping[str, "Sweep"], planned: Mapping[str, int], bench: "Bench"
+) -> None:
+    listed = {
+        "format": _FORMAT,
+        "format_version": _FORMAT_VERSION,
+        "created": created,
+        "bench": bench.to_dict(),
+        "sweeps": {name: sweep.to_dict() for name, sweep in sweeps.items()},
+        "planned": dict(planned),
+    }
+    write_atomically(path / QUEUE, json.dumps(listed, indent=1).encode() + b"\n")
+
+
+def revise_queue(
+    queue: Queue, sweeps: Mapping[str, "Sweep"], planned: Mapping[str, int], bench: "Bench"
+) -> None:
+    """Put these sweeps in place of those that wait. One that has begun or failed stays listed.
+
+    Call it while holding the queue.
+    """
+    past = [name for name in queue.sweeps if name in queue.errors or layout.is_run(queue.path / name)]
+    revised = {name: queue.sweeps[name] for name in past if name not in sweeps} | dict(sweeps)
+    if (list(revised.items()), bench) != (list(queue.sweeps.items()), queue.bench):
+        counts = {name: planned[name] if name in sweeps else queue._planned[name] for name in revised}
+        _write_list(queue.path, queue._created, revised, counts, bench)
+        queue.sweeps, queue._planned, queue.bench = revised, counts, bench
 
 
 @contextmanager

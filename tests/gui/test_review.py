@@ -15,8 +15,8 @@ from tests.locating.runs import empty_run, positions, take
 
 def cells(table, title):
     model = table.model()
-    titles = [model.headerData(n, Qt.Orientation.Horizontal) for n in range(model.columnCount())]
-    return [model.index(row, titles.index(title)).data() for row in range(model.rowCount())]
+    titles = [model.headerData(n, Qt.Orientation.Horizontal).strip() for n in range(model.columnCount())]
+    return [model.index(row, titles.index(title)).data().strip() for row in range(model.rowCount())]
 
 
 def click_row(user, table, row):

@@ -3,9 +3,10 @@
 import os
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from tanklab.gui.errors import explain
 from tanklab.gui.qt import QtCore, Signal
@@ -174,9 +175,9 @@ class BrowserModel(QtCore.QObject):
         def wanted() -> bool:
             return asked == self._asked
 
-        def show(**parts: object) -> None:
+        def show(**parts: Any) -> None:
             if wanted():
-                self.details = Details(**vars(self.details) | parts)
+                self.details = replace(self.details, **parts)
                 self.changed.emit()
 
         def refused(error: Exception) -> None:
@@ -185,6 +186,8 @@ class BrowserModel(QtCore.QObject):
         read = partial(read_layout, run.path)
         self._reader.submit(read, lambda layout: show(layout=layout, problem=""), refused, key="layout")
         if run.analyses:  # parsing thousands of estimates here would hold up the window
+            if not self.details.analyses:
+                self.details = Details(self.details.layout)
             load = partial(self._process.call, read_analyses, run.path, wanted=wanted)
             self._results_reader.submit(load, lambda found: show(analyses=found), refused, key="results")
         else:

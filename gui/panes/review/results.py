@@ -17,25 +17,24 @@ class StoredResults(Pane):
         self.summary, self.warnings = OneLine("", "strong"), OneLine("", "warning")
         self.table = Table()
         self.setLayout(column(row("Results", self.choice, (self.summary, 1)), self.warnings, (self.table, 1)))
-        self.choice.activated.connect(lambda _: browser.choose_analysis(self.choice.currentData()))
+        self.choice.activated.connect(lambda _: browser.choose_analysis(self.choice.currentText()))
         self.watch(browser.changed)
 
     def refresh(self) -> None:
         analyses, shown = self._browser.details.analyses, self._browser.analysis
         names = [each.name for each in analyses or ()]
-        if names != [self.choice.itemData(place) for place in range(self.choice.count())]:
+        if names != [self.choice.itemText(place) for place in range(self.choice.count())]:
             self.choice.clear()
-            for each in analyses or ():
-                self.choice.addItem(each.title, each.name)
+            self.choice.addItems(names)
         self.choice.setVisible(shown is not None)
         self.choice.setCurrentIndex(names.index(shown.name) if shown else -1)
         self.summary.say(shown.summary if shown else "")
         self.warnings.say("\n".join(shown.warnings) if shown else "")
         self.warnings.setVisible(bool(shown and shown.warnings))
-        unread = "The stored results cannot be read. Press Store results to make them again."
-        self.table.empty_text = "Reading the results…" if analyses is None else unread
+        self.table.empty_text = self._why_empty()
         if shown is None:
             self.table.set_columns(())
+            self.table.fill(())
         elif shown.rows is not self.table.rows:
             samples = [each.split("\t") for each in shown.rows[:_SAMPLED_ROWS] + shown.rows[-1:]]
             self.table.set_columns(
@@ -45,6 +44,16 @@ class StoredResults(Pane):
                 ]
             )
             self.table.fill(shown.rows)
+
+    def _why_empty(self) -> str:
+        run = self._browser.chosen
+        if run is None or not run.stored:
+            return "Click a run that has captures to see its results here."
+        if not run.analyses:
+            return "This run has no stored results. Press Store results to locate every shot."
+        if self._browser.details.analyses is None:
+            return "Reading the results…"
+        return "The stored results cannot be read. Press Store results to make them again."
 
 
 def _column(title: str, place: int, longest: str) -> Column:

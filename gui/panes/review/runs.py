@@ -13,12 +13,11 @@ from tanklab.gui.panes.review.run_details import RunDetails
 from tanklab.gui.panes.review.run_table import RunTable
 from tanklab.gui.qt import Qt, QtWidgets
 from tanklab.gui.widgets.basic import column, row
-from tanklab.gui.widgets.pane import Pane
 
 _SIDE_LETTERS = 44
 
 
-class RunsPane(Pane):
+class RunsPane(QtWidgets.QWidget):
     def __init__(self, state: AppState) -> None:
         super().__init__()
         self.browser = browser = BrowserModel(lambda: state.sweep.runs_folder)
@@ -32,19 +31,13 @@ class RunsPane(Pane):
         tables.setChildrenCollapsible(False)
         for widget in (self.runs, self.results):
             tables.addWidget(widget)
-        tables.setSizes([3000, 2000])
+        tables.setSizes([5000, 3000])
         self.setLayout(column((row((tables, 3), (self.details, 1)), 1), self.job_bar, margin=8))
         self.runs.table.doubleClicked.connect(lambda _: self.details.act(state.open_run))
         job.ended.connect(self._show_output)
         state.control.run_event.connect(self._follow_sweep)
-        self.watch(browser.changed)
-
-    def refresh(self) -> None:
-        run = self.browser.chosen
-        self.results.setVisible(bool(run and run.analyses))
 
     def showEvent(self, event: Any) -> None:
-        super().showEvent(event)
         self.browser.set_watched(True)
 
     def hideEvent(self, event: Any) -> None:

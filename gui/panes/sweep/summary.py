@@ -3,7 +3,7 @@
 from tanklab.formatting import duration_text, size_text
 from tanklab.gui.models.app_state import AppState
 from tanklab.gui.models.sweep_model import Check
-from tanklab.gui.widgets.basic import Label, column, row
+from tanklab.gui.widgets.basic import Label, button, column, row
 from tanklab.gui.widgets.pane import Pane
 
 
@@ -15,12 +15,16 @@ class SummaryPane(Pane):
         self._state = state
         self.figures, self.note = Label(wrap=True), Label("", "warning", wrap=True)
         self.figures.setMinimumHeight(3 * self.fontMetrics().lineSpacing() + 4)
-        self.buttons = column()
+        self.queue = button(
+            "Add to queue", state.queue.add_form, "Take it later, in turn. See the Review view."
+        )
+        self.buttons = column(self.queue)
         self.setLayout(column(row((self.figures, 1), self.buttons), self.note, margin=8))
         self.watch(state.sweep.changed, state.bench_file.changed)
 
     def refresh(self) -> None:
         sweep, check = self._state.sweep, self._state.sweep.check
+        self.queue.setEnabled(sweep.plan is not None)
         if not sweep.checked:
             self.figures.say("Checking…", "muted")
         elif check.plan is None:
