@@ -23,7 +23,6 @@ _TITLES = {
     "volume": "Field in a volume",
 }
 _DASHES = {3: "-", 6: "--"}
-_SPOILED = ("echo", "crosstalk", "incomplete", "clipped")
 _CROSS: dict[str, Any] = {"marker": "x", "ls": "", "color": BAD, "ms": 5, "mew": 1}
 _PEAK: dict[str, Any] = {"marker": "+", "ls": "", "color": INK, "ms": 11, "mew": 1.5}
 
@@ -146,8 +145,7 @@ def _scale(maps: Sequence[FieldMap]) -> Scale:
 
 def _spoiled(found: FieldMap) -> np.ndarray:
     """On the grid: where a level rests on a flagged record."""
-    flagged = np.any([found.field[flag][found.points] for flag in _SPOILED], axis=0)
-    return found.layout.gridded(flagged.astype(float)) > (0.5 if found.layout.nodes is None else 0)
+    return found.layout.gridded(found.spoiled.astype(float)) > (0.5 if found.layout.nodes is None else 0)
 
 
 def _draw_profile(

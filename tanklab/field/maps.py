@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 FREQUENCY, AMPLITUDE = "waveform.frequency", "waveform.amplitude"
 Indices = NDArray[np.intp]
+_SPOILING = ("echo", "crosstalk", "incomplete", "clipped")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +56,15 @@ class FieldMap:
         if self.kind == "arc" and 2 * np.pi - np.ptp(axes[0]) < 1.5 * np.diff(axes[0]).max():
             turn = 2 * np.pi
         return measure_beam(axes, self.grid(), turn)
+
+    def forget_beam(self) -> None:
+        """After the field's columns or its quantity have changed."""
+        vars(self).pop("beam", None)
+
+    @property
+    def spoiled(self) -> NDArray[np.bool_]:
+        """For each of ``points``: whether a flag makes its level doubtful."""
+        return np.any([self.field[flag][self.points] for flag in _SPOILING], axis=0)
 
     @property
     def loudest(self) -> int:

@@ -34,12 +34,14 @@ def amount(value: float, unit: str) -> str:
     return text.replace(" u", " \N{MICRO SIGN}")
 
 
-def quantity_name(field: FieldTable, points: np.ndarray | slice = slice(None)) -> str:
+def quantity_name(field: FieldTable, points: np.ndarray | slice = slice(None), name: str = "") -> str:
+    """Of a column; by default the field's quantity."""
+    name = name or field.quantity
     frequencies = np.unique(field["frequency"][points])
     frequencies = frequencies[np.isfinite(frequencies)]
-    if field.quantity == "level" and len(frequencies) == 1:
+    if name == "level" and len(frequencies) == 1:
         return f"level at {amount(frequencies[0], 'Hz')}"
-    return MEASURED[field.quantity][0]
+    return MEASURED[name][0]
 
 
 def extent(value: float, name: str) -> str:

@@ -90,53 +90,84 @@ class FieldTable:
         return list(records_of(self.run.capture(int(self["capture"][point]))))[column]
 
 
+class Measurements:
+    """A row for each record that the run plans, by capture and then channel. They are filled in any order."""
+
+    def __init__(self, meter: Meter) -> None:
+        self.meter = meter
+        self.columns: dict[str, NDArray[Any]] = {name: np.zeros(0) for name in MEASURED | SETTINGS}
+        self.columns |= {name: np.zeros(0, bool) for name in FLAGS}
+        self.filled = np.zeros(0, bool)  # by row
+        self._problems: dict[tuple[int, int], str] = {}
+        self._refusal = ""
+        self.grow()
+
+    def grow(self) -> None:
+        """To the steps of the meter's run, to which a peak search adds."""
+        heard = self.meter.run.steps.receivers
+        more = heard.size - len(self.filled)
+        self.filled = np.pad(self.filled, (0, more))
+        for name in MEASURED | SETTINGS | FLAGS:
+            empty = False if name in FLAGS else np.nan
+            self.columns[name] = np.pad(self.columns[name], (0, more), constant_values=empty)
+        self.columns["capture"] = np.arange(len(heard), dtype=np.int32).repeat(heard.shape[1])
+        self.columns["channel"] = np.resize(np.array(self.meter.channels, np.int32), heard.size)
+        self.columns["receiver"] = heard.ravel().astype(np.int32) + 1
+
+    def measure(self, index: int) -> None:
+        """One stored capture."""
+        meter = self.meter
+        try:
+            capture = meter.run.capture(index)
+        except DamagedFileError as error:
+            self._problems[index, 0] = f"{error} It is left out."
+            return
+        for record in records_of(capture):
+            values = {"gain": meter.gain(record), "clipped": capture.clipped[record.column]}
+            try:
+                values |= _measured(meter, record)
+            except OutsideCalibrationError as error:
+                values["uncalibrated"], self._refusal = True, str(error)
+            except AnalysisError as error:
+                self._problems[index, record.column] = f"Capture {index} is left out: {error}"
+                self._refusal = str(error)
+                continue
+            row = index * meter.run.steps.receivers.shape[1] + record.column
+            for name, value in values.items():
+                self.columns[name][row] = value
+            self.filled[row] = True
+
+    def planned(self) -> FieldTable:
+        """Every row, with NaN until it is measured. It shares the columns, and so fills in."""
+        run, columns = self.meter.run, self.columns
+        moved, positions = _positions(run, columns["capture"], columns["receiver"] - 1)
+        return FieldTable(self.meter, columns | {"position": positions}, moved, ())
+
+    def measured(self) -> tuple[dict[str, NDArray[Any]], str, tuple[str, ...]]:
+        """The other fields of a FieldTable of the filled rows. Raises InputError if none has a level."""
+        meter = self.meter
+        columns = {name: self.columns[name][self.filled] for name in INDICES | MEASURED | SETTINGS | FLAGS}
+        if self._refusal and not np.any(np.isfinite(columns["peak_to_peak"]) & ~columns["weak"]):
+            raise InputError(self._refusal)
+        if not np.isfinite(columns["peak_to_peak"]).any():
+            cure = "Record for longer, or check the positions."
+            if meter.options.gate:
+                cure = 'Check --gate: bare numbers are seconds; write "60us".'
+            raise InputError(f"No record of {meter.run.path} covers the time of the direct pulse. {cure}")
+        moved, columns["position"] = _positions(meter.run, columns["capture"], columns["receiver"] - 1)
+        return columns, moved, tuple(text for _, text in sorted(self._problems.items()))
+
+
 def measure_columns(
     meter: Meter, progress: Progress | None
 ) -> tuple[dict[str, NDArray[Any]], str, tuple[str, ...]]:
     """The other fields of a FieldTable. One capture is in memory at a time."""
-    run, stored = meter.run, np.array(meter.run.stored())
-    size = len(stored) * len(meter.channels)
-    columns: dict[str, NDArray[Any]] = {name: np.zeros(size, np.int32) for name in INDICES}
-    columns |= {name: np.full(size, np.nan) for name in MEASURED | SETTINGS}
-    columns |= {name: np.zeros(size, bool) for name in FLAGS}
-    count, problems, refusal = 0, [], ""
+    measurements, stored = Measurements(meter), meter.run.stored()
     for done, index in enumerate(stored, 1):
-        try:
-            capture = run.capture(int(index))
-        except DamagedFileError as error:
-            problems.append(f"{error} It is left out.")
-            continue
-        for record in records_of(capture):
-            values = {
-                "capture": index,
-                "channel": meter.channel(record),
-                "receiver": run.steps.receivers[index, record.column] + 1,
-                "gain": meter.gain(record),
-                "clipped": capture.clipped[record.column],
-            }
-            try:
-                values |= _measured(meter, record)
-            except OutsideCalibrationError as error:
-                values["uncalibrated"], refusal = True, str(error)
-            except AnalysisError as error:
-                problems.append(f"Capture {index} is left out: {error}")
-                refusal = str(error)
-                continue
-            for name, value in values.items():
-                columns[name][count] = value
-            count += 1
+        measurements.measure(index)
         if progress:
             progress("Measuring", done, len(stored))
-    columns = {name: column[:count] for name, column in columns.items()}
-    if refusal and not np.any(np.isfinite(columns["peak_to_peak"]) & ~columns["weak"]):
-        raise InputError(refusal)
-    if not np.isfinite(columns["peak_to_peak"]).any():
-        cure = "Record for longer, or check the positions."
-        if meter.options.gate:
-            cure = 'Check --gate: bare numbers are seconds; write "60us".'
-        raise InputError(f"No record of {run.path} covers the time of the direct pulse. {cure}")
-    moved, columns["position"] = _positions(run, columns["capture"], columns["receiver"] - 1)
-    return columns, moved, tuple(problems)
+    return measurements.measured()
 
 
 def _measured(meter: Meter, record: Record) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""Maps of the sound field, and what chooses them."""
