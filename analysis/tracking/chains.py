@@ -11,6 +11,8 @@ from tanklab.analysis.validation import Floats
 
 GATE_PROBABILITY = 1e-3
 """That a source's own estimate misses the prediction by so much that it is left out. A design choice."""
+RIGHT_PEAK_PROBABILITY = 0.2
+"""That a doubtful peak is the source's. Empirical: a tenth to a third are, in a tank at low SNR."""
 
 _FIRST_STEPS = np.logspace(-4, 0, 9)  # shares of the region's width, all as likely for a first step
 
@@ -84,6 +86,8 @@ class Chain:
             if chance < GATE_PROBABILITY:
                 return None
             density = float(bank.weights @ densities)
+        if new.doubtful:  # and each sound that was passed over was another chance for a wrong peak to fit
+            density *= RIGHT_PEAK_PROBABILITY / (new.sound - old.sound)
         return Chain(
             Link(new, densities, self.last),
             self.length + 1,

@@ -20,10 +20,10 @@ MIN_TRACK_LENGTH = 3
 """Estimates. Derived: any two lie on a line."""
 MIN_CHAIN_SCORE = -3.0
 """Natural log of the odds below which a chain is given up. Empirical: a raster's steps pass."""
-MIN_DOUBTFUL_SCORE = 2.3
-"""Natural log of the odds with which a doubtful estimate must fit a track. A design choice: ten to one."""
-MAX_MISSED, MAX_MISSED_BY_CHAIN = 50, 6
-"""Sounds in a row without an estimate, that end a track, and a chain that is none yet. Design choices."""
+MAX_MISSED = 50
+"""Sounds in a row without an estimate of its own, after which a track ends. A design choice."""
+MAX_MISSED_BY_CHAIN = 6
+"""The same for a chain that is no track yet. After a sure estimate, only sounds with a sure one count."""
 RIGHT_PEAK_SIGMA = 1 / 3
 """Pulse lengths: the most by which a doubtful peak misses if it is the right one. As among echoes."""
 
@@ -66,6 +66,7 @@ class Tracker:
         self._noises = PROCESS_NOISES if process_noise is None else np.array([float(process_noise)])
         self._max_gap = max_gap or np.inf
         self._observations: list[Observation] = []
+        self._sure: list[bool] = []  # for each sound, whether any of its estimates is
         self._chains: list[Chain] = []
         self._live: list[Chain] = []
         self._ended: list[Chain] = []
@@ -78,16 +79,24 @@ class Tracker:
             raise AnalysisError(
                 f"Times must rise, and {time:g} s follows {last.time:g} s. Add one time's estimates at once."
             )
-        sound, count = last.sound + 1 if last else 0, len(self._observations)
+        sound, count = len(self._sure), len(self._observations)
         new = [self._observation(each, count + place, sound, time) for place, each in enumerate(estimates)]
+        if not new:
+            return
         self._observations += new
+        self._sure.append(not all(each.doubtful for each in new))
 
-        def lasts(chain: Chain, max_missed: int) -> bool:
-            return sound - chain.newest.sound <= max_missed + 1 and time - chain.newest.time <= self._max_gap
+        def lasts(chain: Chain) -> bool:
+            return sound - chain.newest.sound <= MAX_MISSED + 1 and time - chain.newest.time <= self._max_gap
 
-        self._ended += [chain for chain in self._live if not lasts(chain, MAX_MISSED)]
-        self._live = [chain for chain in self._live if lasts(chain, MAX_MISSED)]
-        self._chains = [chain for chain in self._chains if lasts(chain, MAX_MISSED_BY_CHAIN)]
+        def is_open(chain: Chain) -> bool:
+            since = range(chain.newest.sound + 1, sound)
+            missed = len(since) if chain.newest.doubtful else sum(self._sure[each] for each in since)
+            return lasts(chain) and missed <= MAX_MISSED_BY_CHAIN
+
+        self._ended += [chain for chain in self._live if not lasts(chain)]
+        self._live = list(filter(lasts, self._live))
+        self._chains = list(filter(is_open, self._chains))
         self._begin_tracks(self._continue_tracks(new))
 
     def tracks(self) -> list[Track]:
@@ -121,8 +130,7 @@ class Tracker:
         gains = np.zeros((len(self._live), len(new)))
         for row, column in np.ndindex(gains.shape):
             if (chain := longer[row][column]) is not None:
-                needed = MIN_DOUBTFUL_SCORE if new[column].doubtful else 0.0
-                gains[row, column] = max(chain.score - self._live[row].score - needed, 0.0)
+                gains[row, column] = max(chain.score - self._live[row].score, 0.0)
         left = dict(enumerate(new))
         for row, column in _best_pairs(gains):
             if gains[row, column] > 0 and (chain := longer[row][column]) is not None:

@@ -47,7 +47,8 @@ def _bridgeable(linked: list[list[Link]], observations: Sequence[Observation]) -
     """For each track, the doubtful estimates in its gaps that no track has.
 
     A gap that holds a sure estimate elsewhere is not bridged, since the source may have gone there and come
-    back. One on a track that goes on at both ends of the gap is another source's.
+    back. One on a track that goes on at both ends of the gap is another source's. A track of nothing but
+    doubtful estimates must hold more of them than it overrules.
     """
     spans = {}
     for links in linked:
@@ -64,7 +65,8 @@ def _bridgeable(linked: list[list[Link]], observations: Sequence[Observation]) -
             others = {spans[each.number] for each in gap if each.number in spans}
             if all(each.doubtful for each in loose) and all(a <= start or end <= b for a, b in others):
                 extra += loose
-        found.append(extra)
+        vouched = len(links) > len(extra) or not all(link.observation.doubtful for link in links)
+        found.append(extra if vouched else [])
     return found
 
 
