@@ -35,10 +35,9 @@ class Observation:
 
 
 class Link(NamedTuple):
-    """Chains that branch share their past. densities: (K,), of the observation under each process noise."""
+    """Chains that branch share their past."""
 
     observation: Observation
-    densities: Floats | None
     previous: Any
 
 
@@ -60,14 +59,14 @@ class Chain:
 
     @cached_property
     def numbers(self) -> frozenset[int]:
-        return frozenset(link.observation.number for link in self.links())
+        return frozenset(each.number for each in self.observations())
 
-    def links(self) -> list[Link]:
+    def observations(self) -> list[Observation]:
         """Oldest first."""
         links = [self.last]
         while links[-1].previous is not None:
             links.append(links[-1].previous)
-        return links[::-1]
+        return [link.observation for link in reversed(links)]
 
     def extended(self, new: Observation, widths: Floats, noises: Floats) -> "Chain | None":
         """With a later estimate; None if that lies outside the gate. widths: (3,) metres, the region's."""
@@ -89,7 +88,7 @@ class Chain:
         if new.doubtful:  # and each sound that was passed over was another chance for a wrong peak to fit
             density *= RIGHT_PEAK_PROBABILITY / (new.sound - old.sound)
         return Chain(
-            Link(new, densities, self.last),
+            Link(new, self.last),
             self.length + 1,
             self.score + float(np.log(density * widths[free].prod() + 1e-300)),
             bank.given(new.position, new.variance, densities),

@@ -97,9 +97,18 @@ class FilterBank:
         return mean, self.weights @ np.sqrt(self.state.position_variance + (self.state.position - mean) ** 2)
 
 
-def likeliest_noises(noises: Floats, densities: Floats) -> Floats:
-    """(N,): the mean process noise before each estimate, given the (N, K) ``densities`` of them all."""
-    switches, count = _switches(len(noises)), len(densities)
+def likeliest_noises(
+    times: Floats, positions: Floats, variances: Floats, noises: Floats, speed: float, free: np.ndarray
+) -> Floats:
+    """(N,): the mean of the (K,) process noises before each estimate, given all N. Otherwise as ``smooth``."""
+    switches, count = _switches(len(noises)), len(times)
+    bank = FilterBank.begin(noises, State.first(positions[0], variances[0], speed))
+    densities = np.ones((count, len(noises)))
+    for step in range(1, count):
+        bank = bank.after(times[step] - times[step - 1])
+        if step > 1:
+            densities[step] = bank.fit(positions[step], variances[step], free)[0]
+        bank = bank.given(positions[step], variances[step], densities[step])
     likelihoods = densities / densities.max(axis=1, keepdims=True) + 1e-100
     forward, belief = np.empty_like(likelihoods), np.ones(len(noises))
     for step in range(count):

@@ -144,7 +144,7 @@ class Tracker:
             chain.extended(each, self._widths, self._noises) for chain in self._chains for each in loose
         )
         chains = self._chains + [chain for chain in branches if chain and chain.score > MIN_CHAIN_SCORE]
-        chains += [Chain(Link(each, None, None)) for each in loose]
+        chains += [Chain(Link(each, None)) for each in loose]
         chains.sort(key=lambda chain: -chain.score)
         taken: set[int] = set()
         for chain in chains:

@@ -8,8 +8,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from tanklab.analysis.tracking.chains import Chain, Link, Observation, first_speed
+from tanklab.analysis.tracking.chains import Chain, Observation, first_speed
 from tanklab.analysis.tracking.kalman import likeliest_noises, smooth
+from tanklab.analysis.tracking.scatter import scatter_variances
 from tanklab.analysis.validation import Floats
 
 
@@ -36,14 +37,16 @@ def finished_tracks(
     chains: Sequence[Chain], observations: Sequence[Observation], noises: Floats
 ) -> list[Track]:
     """In the order of their starts. observations: all that were added, in order."""
-    linked = sorted((chain.links() for chain in chains), key=lambda links: links[0].observation.number)
+    linked = sorted((chain.observations() for chain in chains), key=lambda own: own[0].number)
     gaps = _bridgeable(linked, observations)
-    tracks = [_smoothed(links, extra, noises) for links, extra in zip(linked, gaps, strict=True)]
+    tracks = [_smoothed(own, extra, noises) for own, extra in zip(linked, gaps, strict=True)]
     chosen = _nearest_claims(tracks, observations)
     return [_without(track, track.bridged & ~kept) for track, kept in zip(tracks, chosen, strict=True)]
 
 
-def _bridgeable(linked: list[list[Link]], observations: Sequence[Observation]) -> list[list[Observation]]:
+def _bridgeable(
+    linked: list[list[Observation]], observations: Sequence[Observation]
+) -> list[list[Observation]]:
     """For each track, the doubtful estimates in its gaps that no track has.
 
     A gap that holds a sure estimate elsewhere is not bridged, since the source may have gone there and come
@@ -51,49 +54,45 @@ def _bridgeable(linked: list[list[Link]], observations: Sequence[Observation]) -
     doubtful estimates must hold more of them than it overrules.
     """
     spans = {}
-    for links in linked:
-        span = (links[0].observation.time, links[-1].observation.time)
-        spans.update({link.observation.number: span for link in links})
+    for own in linked:
+        span = (own[0].time, own[-1].time)
+        spans.update({each.number: span for each in own})
     times, found = [each.time for each in observations], []
-    for links in linked:
+    for own in linked:
         extra: list[Observation] = []
-        for before, after in pairwise(links):
-            start, end = before.observation.time, after.observation.time
-            gap = observations[before.observation.number : bisect_left(times, end)]
+        for before, after in pairwise(own):
+            start, end = before.time, after.time
+            gap = observations[before.number : bisect_left(times, end)]
             gap = [each for each in gap if each.time > start]
             loose = [each for each in gap if each.number not in spans]
             others = {spans[each.number] for each in gap if each.number in spans}
             if all(each.doubtful for each in loose) and all(a <= start or end <= b for a, b in others):
                 extra += loose
-        vouched = len(links) > len(extra) or not all(link.observation.doubtful for link in links)
+        vouched = len(own) > len(extra) or not all(each.doubtful for each in own)
         found.append(extra if vouched else [])
     return found
 
 
-def _smoothed(links: list[Link], extra: list[Observation], noises: Floats) -> Track:
-    own = [link.observation for link in links]
-    levels = likeliest_noises(noises, np.array([link.densities for link in links[1:]]))
+def _smoothed(own: list[Observation], extra: list[Observation], noises: Floats) -> Track:
     rows = sorted(own + extra, key=lambda each: each.number)
     indices = np.array([each.number for each in rows])
-    bridged = np.isin(indices, [each.number for each in extra])
+    used, free = np.isin(indices, [each.number for each in own]), np.any([each.free for each in own], axis=0)
     times, raw = np.array([each.time for each in rows]), np.array([each.position for each in rows])
-    variances = np.array([each.variance for each in rows])
-    state = smooth(
-        times,
-        np.where(bridged[:, None], np.nan, raw),
-        variances,
-        levels[np.searchsorted([each.time for each in own[1:]], times)],
-        first_speed(*own[:2]),
-    )
-    free = np.any([each.free for each in own], axis=0)
-    sure = np.array([[not each.doubtful] for each in rows]) & free
-    back = sure * _excess_smoothing(
-        *(part[sure] for part in (raw, variances, state.position, state.position_variance))
-    )
+    stated, sure = np.array([each.variance for each in rows]), np.array([not each.doubtful for each in rows])
+    cells, variances, speed = np.ix_(sure, free), stated.copy(), first_speed(*own[:2])
+    variances[cells] = scatter_variances(times[sure], raw[cells], stated[cells])
+
+    levels = likeliest_noises(times[used], raw[used], variances[used], noises, speed, free)
+    heard = np.where(used[:, None], raw, np.nan)
+    state = smooth(times, heard, variances, levels[np.searchsorted(times[used], times)], speed)
+    parts = (raw, variances, state.position, state.position_variance)
+    back = sure[:, None] * _excess_smoothing(*(part[cells] for part in parts))
     positions = state.position + back * (raw - state.position)
-    variances = state.position_variance + back * (variances - state.position_variance)
-    sigma, velocities = np.where(free, [np.sqrt(variances), state.velocity], 0.0)
-    return Track(indices, times, raw, positions, sigma, velocities, bridged, float(np.median(levels)))
+    spread = state.position_variance + back * (variances - state.position_variance)
+    if sure.any():  # what the estimates share does not average out
+        spread += np.median((stated - variances)[sure], axis=0)
+    sigma, velocities = np.where(free, [np.sqrt(spread), state.velocity], 0.0)
+    return Track(indices, times, raw, positions, sigma, velocities, ~used, float(np.median(levels)))
 
 
 def _excess_smoothing(raw: Floats, variances: Floats, smoothed: Floats, smoothed_variances: Floats) -> float:
