@@ -12,13 +12,14 @@ from tanklab.analysis.dsp.deconvolution import Transmitted
 from tanklab.analysis.dsp.gating import find_onsets
 from tanklab.analysis.errors import AnalysisError
 from tanklab.analysis.limits import check_overlap, check_size
-from tanklab.analysis.methods.base import Search, Shot, make_method
+from tanklab.analysis.methods.base import Search, Shot, Solution, make_method
 from tanklab.analysis.methods.registry import method_given, method_info
 from tanklab.analysis.methods.settings import LocateSettings
 from tanklab.analysis.progress import Progress
-from tanklab.analysis.quality.flags import Flag
+from tanklab.analysis.quality.flags import Flag, resolution
 from tanklab.analysis.results import Estimate, Located
 from tanklab.analysis.scene import Scene
+from tanklab.analysis.search.prediction import Prediction
 from tanklab.analysis.validation import (
     Floats,
     check_not_silent,
@@ -85,13 +86,14 @@ class Locator:
         transmitted: Transmitted | None = None,
         numbers: Sequence[int] | None = None,
         progress: Progress | None = None,
+        near: Sequence[Prediction] = (),
     ) -> Located:
         """Locate from (L, N) records, real or complex baseband, whose first sample is at ``t0`` seconds.
 
         region: (3, 2) metres to search, equal where a coordinate is known; by default the scene's.
         clipped: (L,) flags; without them, flat tops are looked for. transmitted: the samples that were sent,
         their rate, and the time of the first; no blind method sees it. numbers: what messages call each
-        receiver; by default 1 to L.
+        receiver; by default 1 to L. near: a tracker's predictions, which are tried before the whole region.
         """
         search = self._search(region, progress or self._progress)
         signal = condition(
@@ -111,9 +113,8 @@ class Locator:
                 f"{info.name} is not blind: it needs the waveform that was sent. Give transmitted=, or "
                 "choose a blind method, such as auto."
             )
-        found = self._method.locate(
-            Shot(signal, onsets, transmitted if info.needs_waveform else None), search
-        )
+        shot = Shot(signal, onsets, transmitted if info.needs_waveform else None)
+        found = self._near(shot, search, near) or self._method.locate(shot, search)
         if len(found.estimates) < search.sources and not search.counted:
             found = found.with_note("The map has fewer separate peaks than the sources that were asked for.")
         if Flag.NO_SIGNAL in found.estimates[0].reasons:
@@ -125,7 +126,22 @@ class Locator:
             found = found.with_note(f"Nothing stands out of the noise on {_named(signal, onsets.missing)}.")
         if signal.clipped.any():
             found = found.with_flag(f"{Flag.CLIPPING} on {_named(signal, signal.clipped)}")
-        return Located(found.estimates, found.heatmap, found.gates, found.frequencies)
+        explained = found.explained if found.near or found.fit is None else float(found.fit.explained)
+        return Located(found.estimates, found.heatmap, found.gates, found.frequencies, found.near, explained)
+
+    def _near(self, shot: Shot, search: Search, predictions: Sequence[Prediction]) -> Solution | None:
+        """Several sources are found jointly, and a new one may be anywhere: they take the whole region."""
+        pulse = resolution(self.scene, np.array(self._band))
+        for prediction in predictions if search.sources == 1 else ():
+            if (region := prediction.region(search.region, pulse)) is None:
+                continue
+            try:
+                found = self._method.locate_near(shot, search, region, prediction)
+            except AnalysisError:  # such as a prediction outside a scan
+                continue
+            if found.fit and prediction.confirmed_by(found.estimates[0], found.fit.explained, pulse):
+                return replace(found, near=True, explained=prediction.earlier.explained)
+        return None
 
     def _search(self, region: ArrayLike | None, progress: Progress | None) -> Search:
         limits = within_walls(checked_bounds(region, self.scene), self.scene)

@@ -74,10 +74,13 @@ class Located:
 
     Of sources that were found jointly the strongest is first, and the heatmap joins each one's own map.
     gates: (L, 2) seconds, the part of each record that was used; None if all. frequencies: (N,) Hz of the
-    estimates' waveforms, if they have any.
+    estimates' waveforms, if they have any. near: only the surroundings of a prediction were searched.
+    explained: the share of the sound that the model explained when the whole region was last searched.
     """
 
     estimates: list[Estimate]
     heatmap: Heatmap
     gates: NDArray[np.float64] | None
     frequencies: NDArray[np.float64] | None = None
+    near: bool = False
+    explained: float | None = None

@@ -16,8 +16,9 @@ from tanklab.analysis.methods.settings import LocateSettings
 from tanklab.analysis.methods.tank.method import Tank
 from tanklab.analysis.quality.flags import Flag, resolution
 from tanklab.analysis.scene import Scene
+from tanklab.analysis.search.prediction import Prediction
 from tanklab.analysis.search.refine import Objective
-from tanklab.analysis.validation import unit_scaled, within_walls
+from tanklab.analysis.validation import Floats, unit_scaled, within_walls
 
 
 class Auto(Method):
@@ -79,6 +80,12 @@ class Auto(Method):
             rays = rays.with_flag(Flag.MISFIT)
         which = "SBL" if gates is None else "gated SBL"
         return self._likelier(first, rays.with_note(f"{Tank.misfit_note} This is {which}'s estimate."))
+
+    def locate_near(self, shot: Shot, search: Search, region: Floats, prediction: Prediction) -> Solution:
+        if isinstance(self._first, Tank):  # if its model fails here, the whole region is searched anyway
+            return self._first.locate_near(shot, search, region, prediction)
+        step = self._first.step(np.linspace(*self.band, 64), region) if search.step is None else search.step
+        return self.locate(shot, replace(search, region=region, step=step))
 
     def _likelier(self, tank: Solution, rays: Solution) -> Solution:
         """A reliable answer, or else the one more likely to lie within a pulse length of the source."""

@@ -24,6 +24,7 @@ from tanklab.analysis.results import Estimate, Heatmap, Located
 from tanklab.analysis.scene import Scene
 from tanklab.analysis.search.grid import Grid, grid_step, points_allowed
 from tanklab.analysis.search.peaks import Peaks, count_tied, search_grid
+from tanklab.analysis.search.prediction import Prediction
 from tanklab.analysis.search.refine import Objective
 from tanklab.analysis.validation import Floats
 
@@ -130,6 +131,10 @@ class Method(ABC):
     def locate(self, shot: Shot, search: Search) -> Solution:
         """Find and judge the sources in records."""
 
+    def locate_near(self, shot: Shot, search: Search, region: Floats, prediction: Prediction) -> Solution:
+        """One source, in a small (3, 2) part of the search's region. The caller allows for distant rivals."""
+        return self.locate(shot, replace(search, region=region))
+
 
 class GridMethod(Method):
     """Maps one objective of one set of spectra, and refines its highest peaks."""
@@ -154,6 +159,11 @@ class GridMethod(Method):
     def locate(self, shot: Shot, search: Search) -> Solution:
         search = self._sized(search)
         return self.judge(self.solve(self.spectra(shot, search), search), search)
+
+    def locate_near(self, shot: Shot, search: Search, region: Floats, prediction: Prediction) -> Solution:
+        """No map is shown, so the grid is no finer than the search needs."""
+        step = self.step(np.linspace(*self.band, 64), region) if search.step is None else search.step
+        return self.locate(shot, replace(search, region=region, step=step))
 
     def _sized(self, search: Search) -> Search:
         return replace(

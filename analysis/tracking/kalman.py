@@ -100,7 +100,7 @@ class FilterBank:
 def likeliest_noises(
     times: Floats, positions: Floats, variances: Floats, noises: Floats, speed: float, free: np.ndarray
 ) -> Floats:
-    """(N,): the mean of the (K,) process noises before each estimate, given all N. Otherwise as ``smooth``."""
+    """(N,): the mean of the (K,) process noises before each estimate, given all N. See ``smooth``."""
     switches, count = _switches(len(noises)), len(times)
     bank = FilterBank.begin(noises, State.first(positions[0], variances[0], speed))
     densities = np.ones((count, len(noises)))

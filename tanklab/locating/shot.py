@@ -3,7 +3,7 @@
 import hashlib
 import json
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
@@ -19,6 +19,7 @@ from tanklab.analysis.progress import Progress
 from tanklab.analysis.ray_fit import RayFit
 from tanklab.analysis.results import Located
 from tanklab.analysis.scene import Scene
+from tanklab.analysis.search.prediction import Prediction
 from tanklab.config.scene import scene_from_dict, scene_to_dict
 from tanklab.errors import InputError
 from tanklab.locating.estimates import ShotResult, SourceEstimate
@@ -79,7 +80,9 @@ def band_for(run: Run, spec: AnalysisSpec, shot: Shot) -> tuple[float, float] | 
     return run.band_for(shot.captures[0]) if spec.scene.band == run.scene.band else spec.scene.band
 
 
-def locate_records(records: ShotRecords, spec: AnalysisSpec, transmitted: Transmitted | None) -> LocatedShot:
+def locate_records(
+    records: ShotRecords, spec: AnalysisSpec, transmitted: Transmitted | None, near: Sequence[Prediction] = ()
+) -> LocatedShot:
     shot, rows = records.shot, records.receivers
     result = bare_result(records, spec)
     if result.problem:
@@ -98,6 +101,7 @@ def locate_records(records: ShotRecords, spec: AnalysisSpec, transmitted: Transm
             transmitted=transmitted,
             numbers=[row + 1 for row in rows],
             progress=_progress.get(),
+            near=near,
         )
     except AnalysisError as error:
         if locator is None and rows == spec.rows:

@@ -10,6 +10,7 @@ from contextvars import ContextVar
 from functools import partial
 
 from tanklab.analysis.progress import Progress
+from tanklab.analysis.tracking.guide import Guide
 from tanklab.analysis.tracking.tracker import Tracker
 from tanklab.locating.estimates import ShotResult
 from tanklab.locating.runs import slow_phases_only
@@ -67,11 +68,19 @@ def locate_batch(
     spec: AnalysisSpec, everywhere: bool, batch: list[Heard]
 ) -> tuple[list[ShotResult], list[bool]]:
     """Runs on a worker, which needs nothing but its arguments."""
-    results, near = [], []
+    results, near, guides = [], [], {}
     for heard in batch:
-        found = locate_records(heard.records, spec.in_band(heard.band), heard.transmitted)
+        # What one set of receivers explained in one band says nothing of another.
+        kind = (heard.records.receivers, heard.band)
+        if kind not in guides and not everywhere and spec.settings.sources == 1:
+            guides[kind] = Guide(tracker_for(spec))
+        guide = guides.get(kind)
+        predictions = guide.predictions(heard.clock) if guide else []
+        found = locate_records(heard.records, spec.in_band(heard.band), heard.transmitted, predictions)
+        if guide and found.located:
+            guide.add(heard.clock, found.located)
         results.append(found.result.without_fits())
-        near.append(False)
+        near.append(found.located is not None and found.located.near)
         if report := _sound_done.get():
             report()
     return results, near

@@ -18,6 +18,7 @@ from tanklab.analysis.methods.tank.sizing import SHARE_OF_RECORD, WANTED_TIME_BA
 from tanklab.analysis.quality.flags import Flag, with_flag, with_note
 from tanklab.analysis.results import Estimate
 from tanklab.analysis.scene import Scene
+from tanklab.analysis.search.prediction import Prediction
 from tanklab.analysis.validation import Floats
 
 MIN_TIME_BANDWIDTH = 16.0
@@ -70,6 +71,9 @@ class Measured(Tank):
         for note in filter(None, [self._band_and_note[1], self._gaps_note]):
             solution = solution.with_note(note)
         return solution
+
+    def locate_near(self, shot: Shot, search: Search, region: Floats, prediction: Prediction) -> Solution:
+        return self._within_scan(super().locate_near(shot, search, region, prediction))
 
     def _within_scan(self, solution: Solution) -> Solution:
         return replace(solution, estimates=[self._with_quality(found) for found in solution.estimates])

@@ -17,6 +17,7 @@ from tanklab.analysis.methods.base import Method, Search, Shot, Solution
 from tanklab.analysis.methods.registry import MIN_RECEIVERS_TO_SEPARATE
 from tanklab.analysis.methods.settings import LocateSettings
 from tanklab.analysis.methods.tank.interface import ReplicaSource
+from tanklab.analysis.methods.tank.nearby import NearbySearch
 from tanklab.analysis.methods.tank.search import TankSearch
 from tanklab.analysis.methods.tank.several import Segment, TankSources
 from tanklab.analysis.methods.tank.sizing import (
@@ -31,6 +32,7 @@ from tanklab.analysis.methods.three_ray.method import gated_spectra, with_rays
 from tanklab.analysis.quality import thresholds
 from tanklab.analysis.quality.flags import Flag
 from tanklab.analysis.scene import Scene
+from tanklab.analysis.search.prediction import Prediction
 from tanklab.analysis.search.refine import Objective
 from tanklab.analysis.validation import Complexes, Floats, checked_array, unit_scaled, within_walls
 
@@ -107,6 +109,20 @@ class Tank(Method):
                 f"Of the {count} receivers, the {FIT_RECEIVERS} furthest apart were used."
             )
         return self._with_rays(solution, shot) if solution.holds else solution
+
+    def locate_near(self, shot: Shot, search: Search, region: Floats, prediction: Prediction) -> Solution:
+        """With the gate that served before. It fits no rays, and follows drift only if there was some."""
+        choices = self._gates(shot, search)
+        whole, weights, gates = [*choices][-1] if prediction.earlier.gates is None else next(choices)
+        prepared, frequencies = NearbySearch(whole, self._region(region)), whole.model.frequencies
+        stretched = cache(partial(self._spectra, shot, weights, frequencies))
+        search = replace(search, progress=None)
+        solution = replace(
+            prepared.run(Spectra(stretched(0.0), frequencies), self.info.name, search), gates=gates
+        )
+        if prediction.drifting:
+            solution = prepared.follow(solution, stretched, search)
+        return self._flag_weak_fit(solution, noise_share(shot.records, shot.onsets, weights))
 
     def _highest_peaks(self, shot: Shot, search: Search) -> tuple[Solution, TankSearch, Floats]:
         """With the search and the gate's (N,) weights that gave them."""
@@ -229,7 +245,7 @@ class Tank(Method):
         return min(delay, gate) if isinstance(gate, float) else delay
 
     def _prepared(self, search: Search, delay: float, duration: float) -> TankSearch:
-        """The newest few are kept. A tracker's passing regions do not push out the scene's own."""
+        """The newest few are kept. A caller's passing regions do not push out the scene's own."""
         frequencies, own = frequency_grid(self.band, duration), self.scene.search
         first_choice = self.settings.gate is None or len(frequencies) == len(frequency_grid(self.band, delay))
         memory = MEMORY if first_choice else MEMORY / 4

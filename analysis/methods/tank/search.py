@@ -28,7 +28,6 @@ from tanklab.analysis.validation import Complexes, Floats
 _STEPS_PER_WAVELENGTH = {False: 5.0, True: 3.3}  # in a plane and in a volume
 _LARGE_GRID = 300_000  # points: it is mapped with fewer echoes, and more of its peaks are then tried with all
 _FEWER_ECHOES = 0.7  # of the excess delay
-_STARTS = 8
 _POINTS_PER_CANDIDATE = 500
 _MAX_CANDIDATES = 2000
 _SECONDS_PER_PIECE = 0.2
@@ -51,6 +50,9 @@ SURE_SCORES = (0.6, 0.7, 0.9)
 
 class TankSearch:
     """Keeps the grid's replicas if they need at most ``memory`` bytes. Several threads may share one."""
+
+    starts = 8
+    """Peaks to refine for one source."""
 
     def __init__(
         self,
@@ -242,7 +244,7 @@ class TankSearch:
     ) -> Peaks:
         """The map's peaks and the (K, 3) ``known`` ones, refined. At least the ``fewest`` are scored."""
         grid, objective, step = self.grid, partial(model.scores, spectra), self.peak_step
-        starts = _STARTS * count if count < 4 else 3 * count + 2 * _STARTS
+        starts = self.starts * count if count < 4 else 3 * count + 2 * self.starts
         many = int(np.clip(grid.size // _POINTS_PER_CANDIDATE, 4 * starts, _MAX_CANDIDATES))
         candidates = np.vstack([np.reshape(known, (-1, 3)), find_peaks(grid, scores, max(many, fewest))])
         candidates = candidates[np.argsort(-objective(candidates), kind="stable")[:starts]]
