@@ -15,11 +15,13 @@ from tanklab.gui.widgets.plots import (
     Canvas,
     ColourBar,
     PixelItem,
+    limits_in_view,
     new_plot,
     pen,
     polygon,
     show_region,
 )
+from tanklab.gui.workers.pictures import Picture, draw_positions
 
 _SHADES = 32
 _CLICK_RADIUS = 14  # pixels
@@ -133,9 +135,28 @@ class SweepMapsPane(QtWidgets.QWidget):
             for side, axis in zip(("bottom", "left"), plane, strict=True):
                 self.plot.setLabel(side, f"{AXIS_NAMES[axis]} ({unit})")
             self.plot.invertY(plane[1] == 2)
-            show_region(
-                self.plot, corners + 0.06 * (np.ptp(corners, axis=1).max() or 100) * np.array([-1, 1])
-            )
+            show_region(self.plot, _around(corners))
+
+    def picture(self) -> Picture | None:
+        self.redraw()  # which may be due
+        follower, dots, (low, high) = self._model.follower, self.dots, self.bar.levels()
+        if follower is None or not len(dots.places) or not np.isfinite(dots.shares).any():
+            return None
+        axes = (self.plot.getAxis("bottom"), self.plot.getAxis("left"), self.bar.getAxis("left"))
+        names, corners = follower.condition_names, np.array([dots.places.min(0), dots.places.max(0)]).T
+        condition = f"{names[follower.conditions[self._model.shot or 0]]}\n" if len(names) > 1 else ""
+        details = {
+            "places": dots.places,
+            "values": low + (high - low) * dots.shares,
+            "unreliable": dots.unreliable,
+            "levels": (low, high),
+            "limits": limits_in_view(self.plot, _around(corners)),
+            "downward": self.plot.vb.yInverted(),
+            "labels": tuple(axis.labelText for axis in axes),
+            "title": condition + self.summary.full_text,
+        }
+        name = "Misses" if self.kind.currentText() == "Miss" else "Levels"
+        return Picture(name, draw_positions, (details,), follower.run.simulated)
 
     def _redraw_soon(self) -> None:
         if not self._timer.isActive():
@@ -168,6 +189,10 @@ class SweepMapsPane(QtWidgets.QWidget):
             later = here[here > self._model.shot] if self._model.shot in here else here
             self._model.select(int(later[0] if len(later) else here[0]))
             self.redraw()
+
+
+def _around(corners: NDArray[np.float64]) -> NDArray[np.float64]:
+    return corners + 0.06 * (np.ptp(corners, axis=1).max() or 100) * np.array([-1, 1])
 
 
 def _decibels(unit: str) -> str:

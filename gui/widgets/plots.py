@@ -10,7 +10,17 @@ from tanklab.gui.widgets import theme
 
 import pyqtgraph as pg  # isort: skip  (after the shim, which chooses its binding)
 
-__all__ = ["Canvas", "ColourBar", "PixelItem", "new_plot", "pen", "pg", "polygon", "show_region"]
+__all__ = [
+    "Canvas",
+    "ColourBar",
+    "PixelItem",
+    "limits_in_view",
+    "new_plot",
+    "pen",
+    "pg",
+    "polygon",
+    "show_region",
+]
 
 AXIS_NAMES = ("x", "y", "depth")
 
@@ -53,6 +63,15 @@ def show_region(plot: Any, region: NDArray[np.float64]) -> None:
     margin = 0.04 * (float(np.ptp(region, axis=1).max()) or 1.0)
     (left, right), (low, high) = region + np.array([-margin, margin])
     plot.vb.setRange(xRange=(left, right), yRange=(low, high), padding=0)
+
+
+def limits_in_view(plot: Any, region: NDArray[np.float64]) -> NDArray[np.float64]:
+    """(2, 2): the view, less the blank that the widget's shape adds beside the ``region`` that was fitted."""
+    view, reach = np.array(plot.vb.viewRange()), float(np.ptp(region, axis=1).max()) or 1.0
+    near = region + np.outer(np.maximum(0.04 * reach, (0.3 * reach - np.ptp(region, axis=1)) / 2), [-1, 1])
+    common = np.column_stack([np.maximum(view[:, 0], near[:, 0]), np.minimum(view[:, 1], near[:, 1])])
+    zoomed_out = (np.ptp(view, axis=1) > 1.1 * np.ptp(near, axis=1)).all()
+    return view if zoomed_out or (common[:, 0] >= common[:, 1]).any() else common
 
 
 def polygon(points: NDArray[np.float64]) -> Any:

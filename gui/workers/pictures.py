@@ -37,3 +37,15 @@ def draw_signals(details: dict[str, Any]) -> Any:
     from tanklab.figures.signals import signals_figure
 
     return signals_figure(**details)
+
+
+def draw_maps(details: dict[str, Any]) -> Any:
+    from tanklab.figures.paper_maps import maps_figure
+
+    return maps_figure(**details)
+
+
+def draw_positions(details: dict[str, Any]) -> Any:
+    from tanklab.figures.paper_maps import positions_figure
+
+    return positions_figure(**details)

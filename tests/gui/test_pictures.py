@@ -4,6 +4,7 @@ from PIL import Image
 
 from tanklab.errors import InputError
 from tanklab.figures.paper import COLUMN, STAMP, paper_figure
+from tanklab.gui.dialogs.pictures import pictures_in_sight
 from tanklab.gui.workers.pictures import Picture, write_picture
 
 
@@ -50,9 +51,42 @@ def save(user, which, path):
     user.settle()
 
 
-def test_the_window_is_saved_in_the_format_of_its_name_or_not_at_all(user, tmp_path):
+def test_what_is_in_sight_is_saved_as_it_is_seen(user, stored_run, tmp_path):
+    assert pictures_in_sight(user.window) == []
+    user.open_run(stored_run.path)
+    pane = user.pane("Map")
+    view, best = pane.views[0], user.mapped().estimates[0].position
+    pane.colours.decibels.click()
+    pane.colours.low.setText("-2")
+    view.plan.plot.vb.setRange(
+        xRange=1e3 * best[0] + np.array([-10, 10]), yRange=1e3 * best[1] + np.array([-10, 10])
+    )
+    drawn = {each.name: each.draw(*each.arguments) for each in pictures_in_sight(user.window)}
+    assert list(drawn) == ["Map", "Signals"]
+    axes, bar = drawn["Map"].axes
+    (image,) = axes.images
+    assert (axes.get_xlabel(), bar.get_ylabel(), image.get_clim()) == ("x (mm)", "score / peak (dB)", (-2, 0))
+    assert [axes.get_xlim(), axes.get_ylim()] == pytest.approx(np.array(view.plan.plot.vb.viewRange()))
+    values, extent = image.get_array(), np.reshape(image.get_extent(), (2, 2))
+    share = (np.array(np.unravel_index(values.argmax(), values.shape)) + 0.5) / values.shape
+    assert extent[:, 0] + share[::-1] * np.ptp(extent, axis=1) == pytest.approx(1e3 * best[:2], abs=3)
+    millivolts = drawn["Signals"].axes[1].lines[0].get_ydata()
+    assert np.ptp(millivolts) == pytest.approx(
+        1e3 * user.pane("Signals").scope.signals.curves[1].peak_to_peak()
+    )
+
+    save(user, "Map", tmp_path / "map.svg")
+    assert STAMP in (tmp_path / "map.svg").read_text()
     save(user, "Whole window", tmp_path / "window.jpg")
     with Image.open(tmp_path / "window.jpg") as image:
         assert (image.format, image.width) == ("JPEG", user.window.width())
     save(user, "Whole window", tmp_path / "window.pdf")
     assert ".png" in user.error() and not (tmp_path / "window.pdf").exists()
+
+    misses = user.pane("Misses")
+    user.settle()
+    picture = misses.picture()
+    colours = picture.draw(*picture.arguments).axes[0].collections[-1].get_array()
+    assert picture.simulated and list(colours) == pytest.approx(
+        1e3 * user.window.model.statistics.miss[misses.shots]
+    )

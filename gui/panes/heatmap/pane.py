@@ -6,10 +6,12 @@ from tanklab.gui.models.app_state import AppState
 from tanklab.gui.models.frames import Frame
 from tanklab.gui.models.trail import Trail
 from tanklab.gui.panes.heatmap.map_view import MapView
+from tanklab.gui.panes.heatmap.picture import map_picture
 from tanklab.gui.qt import Qt, QtWidgets
 from tanklab.gui.widgets.basic import Choice, Label, column, holder, row, set_tip
 from tanklab.gui.widgets.colour_scale import ColourScaleControl
 from tanklab.gui.widgets.pane import Pane
+from tanklab.gui.workers.pictures import Picture
 from tanklab.gui.workers.tasks import MapResult
 
 
@@ -37,6 +39,9 @@ class HeatmapPane(Pane):
         for signal in (model.activity_changed, state.sweep.changed):
             signal.connect(lambda: model.shown.maps or self.invalidate())
         state.control.changed.connect(self._show_carriage)
+
+    def picture(self) -> Picture | None:
+        return map_picture(self._model.shown.frame, self.views)
 
     def refresh(self) -> None:
         model, plan = self._model, self._state.sweep.plan
