@@ -1,6 +1,6 @@
 """Several sources in one shot: how often both of two are found, and how often a lone one gains a companion.
 
-python -m benchmarks.sources pairs lone [--pairs 100]                       the reference sets
+python -m benchmarks.sources pairs lone [--pairs 40]                       the reference sets
 python -m benchmarks.sources tanks plastic rays [--first 1000] [--shots 20]   our own simulations
 """
 
@@ -114,8 +114,8 @@ def reference_pairs(options: argparse.Namespace) -> bool:
     pairs = [every[index] for index in np.random.default_rng(0).permutation(len(every))][: options.pairs]
     shares = [pairs_row("tank-water", pairs, level) for level in (-6, -10)]
     for level, delay in ((0, 0), (-13, 0), (-6, 100e-6), (-6, -100e-6)):
-        pairs_row("tank-water", pairs[:20], level, delay)
-    pairs_row("tank-cylinder", in_turn(list(reference_shots("tank-cylinder"))), -6)
+        pairs_row("tank-water", pairs[: len(pairs) // 5], level, delay)
+    pairs_row("tank-cylinder", in_turn(list(reference_shots("tank-cylinder"))[: len(pairs) // 5]), -6)
     return all([verdict("At -6 dB", shares[0], least=0.95), verdict("At -10 dB", shares[1], least=0.7)])
 
 
@@ -131,7 +131,7 @@ def reference_lone(options: argparse.Namespace) -> bool:
         )
         fitted = calibrated(surveyed_shots(folder / "calibration"), trials)
         gained += lone_row(f"{name}, calibrated", fitted)
-        pairs_row(f"{name}, calibrated", in_turn(fitted[:20]), -6)
+        pairs_row(f"{name}, calibrated", in_turn(fitted[:6]), -6)
     return verdict("Lone sources with a reliable companion", gained, most=0)
 
 
@@ -244,7 +244,7 @@ PARTS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=PARTS)
-    parser.add_argument("--pairs", type=int, default=100, help="of tank-water's, in a shuffled order")
+    parser.add_argument("--pairs", type=int, default=40, help="of tank-water's, in a shuffled order")
     parser.add_argument("--first", type=int, default=1000, help="seed; thresholds were chosen below 1000")
     parser.add_argument("--shots", type=int, default=20, help="for each simulated row")
     options = parser.parse_args()

@@ -58,7 +58,7 @@ class JointFit:
         """The share of the energy that is left."""
         return float(np.linalg.norm(self.left) / (np.linalg.norm(self.spectra) or 1.0)) ** 2
 
-    def without(self, values: Complexes) -> Complexes:
+    def without(self, values: np.ndarray) -> Complexes:
         """(..., L, M) values with the sources projected out of each bin."""
         for column in np.ascontiguousarray(self.span.T, values.dtype):
             values = values - column * (column.conj() * values).sum(axis=-2, keepdims=True)
@@ -99,7 +99,8 @@ class JointFit:
         """(M, K, K), whose product with its adjoint inverts the responses' Gram matrix."""
         columns = self.responses.T
         ridge = _RIDGE * (np.abs(columns) ** 2).sum(axis=1).mean(axis=0) + 1e-200
-        return _adjoint(np.linalg.inv(np.linalg.cholesky(_adjoint(columns) @ columns + np.diag(ridge))))
+        factors: np.ndarray = np.linalg.cholesky(_adjoint(columns) @ columns + np.diag(ridge))
+        return _adjoint(np.linalg.inv(factors))
 
 
 def no_sources(spectra: Complexes, terms: int) -> JointFit:
@@ -218,5 +219,5 @@ class _NormalEquations:
         return changes.reshape(self._shape).swapaxes(0, 1), moves, information
 
 
-def _adjoint(matrices: Complexes) -> Complexes:
+def _adjoint(matrices: np.ndarray) -> Complexes:
     return matrices.conj().swapaxes(-1, -2)

@@ -53,6 +53,15 @@ def test_a_source_between_the_stops_is_found_without_walls(locator, records):
     assert miss(found) < 0.25
 
 
+def test_a_weaker_second_source_is_found_in_warmer_water():
+    first, second = CORNER + np.array([[0.006, 0.006, 0], [0.0165, 0.016, 0]])
+    records = WARM.record(first, RECEIVERS) + 0.4 * WARM.record(second, RECEIVERS, seed=1)
+    locator = Locator(OPEN_WATER, LocateSettings(sources="auto"), replicas=scan_of())
+    strong, weak = locator.locate(records, 1e6).estimates
+    assert miss(strong, first) < 0.3 and miss(weak, second) < 0.5 and strong.reliable and weak.reliable
+    assert weak.method == "measured" and weak.level == pytest.approx(-8, abs=2)
+
+
 @pytest.mark.parametrize(("speed", "drop"), [(9.0, 0.0), (3.0, 0.5e-3), (-3.0, 1e-3)])
 def test_the_drift_since_the_scan_is_followed(locator, speed, drop):
     later = TANK.replace(sound_speed=TANK.sound_speed + speed, level_drop=drop)

@@ -87,6 +87,18 @@ def test_several_sources_are_ranked_and_only_the_best_is_judged_against_the_trut
     assert levels[0] == 0 and max(levels[1:]) < 0
 
 
+def test_the_sweep_gives_the_number_of_sources_unless_the_command_does(cli, tmp_path):
+    run = whole_run(tmp_path / "run", 2, analysis={"search": SEARCH, "sources": "auto"})
+    options = ("locate", run.path, "--shots", 0, "--heatmaps", 0, "--json")
+    counted, one = (json.loads(cli(*options, *more).stdout) for more in ((), ("--sources", 1)))
+    assert (counted["settings"]["sources"], one["settings"]["sources"]) == ("auto", 1)
+    assert [each.get("level") for each in counted["estimates"] + one["estimates"]] == [0, None]
+    assert {stored.estimates[0].level for stored in load_results(run)} == {0, None}
+    assert quickly(run, method="gcc-phat").settings["sources"] == 1
+    with pytest.raises(InputError, match="gcc-phat cannot count"):
+        quickly(run, method="gcc-phat", sources="auto")
+
+
 def test_mfp3_takes_given_gains_and_cuts_them_to_the_receivers_used(run):
     gains = physical_gains(run.scene, np.array(run.shots()[1].truth)) + 0j
     right = quickly(run, method="mfp3", gains=gains, shots=[1], receivers=[1, 3, 4])

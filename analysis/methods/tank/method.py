@@ -286,10 +286,16 @@ class Tank(Method):
         return solution.with_flag(Flag.MISFIT).with_note(self.misfit_note)
 
     def _with_rays(self, solution: Solution, shot: Shot) -> Solution:
-        gates = None
-        if shot.onsets.found and len(solution.estimates) == 1:
-            gates = gates_from(solution.estimates[0].position, shot.onsets, shot.records, self.scene)
-        return with_rays(solution, gated_spectra(shot, gates, self.scene), self.scene, rough=True)
+        """For a lone source only: no gate keeps its three rays apart from another source's echoes."""
+        if len(solution.detected) > 1:
+            return solution
+        first, *undetected = solution.estimates
+        gates = (
+            gates_from(first.position, shot.onsets, shot.records, self.scene) if shot.onsets.found else None
+        )
+        spectra = gated_spectra(shot, gates, self.scene)
+        fitted = with_rays(replace(solution, estimates=[first]), spectra, self.scene, rough=True)
+        return replace(fitted, estimates=[*fitted.estimates, *undetected])
 
 
 def _better(new: Solution, old: Solution, min_margin: float = 1.0) -> bool:

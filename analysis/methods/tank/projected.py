@@ -65,7 +65,7 @@ def with_source(fit: JointFit, model: ReplicaModel, position: Floats) -> JointFi
 
 
 def _shapes(bins: int) -> Floats:
-    return legvander(np.linspace(-1, 1, bins), FILTER_TERMS - 1).T
+    return legvander(np.linspace(-1, 1, bins), FILTER_TERMS - 1).T.astype(float)
 
 
 @dataclass(frozen=True, eq=False)

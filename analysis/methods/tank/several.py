@@ -126,7 +126,8 @@ class _Remainder:
 
     def prominence(self, peaks: Peaks) -> float:
         """Standard deviations by which the best peak stands over other places: enough to rank segments."""
-        probes = np.random.default_rng(0).uniform(*peaks.grid.bounds.T, (_PROBES, 3))
+        low, high = peaks.grid.bounds.T
+        probes = np.random.default_rng(0).uniform(low, high, (_PROBES, 3))
         scores = self._model.scores(self._left, probes)
         return float((peaks.scores[0] - scores.mean()) / max(scores.std(), 1e-9))
 
@@ -240,7 +241,7 @@ class TankSources:
         """The highest peaks of what is left, to make up the number that was asked for."""
         count = self._search.sources - len(sources)
         found = self._next(sources, count)
-        return found and (found.judged(self._method, count), found.source.segment)
+        return (found.judged(self._method, count), found.source.segment) if found else None
 
     def _energy(self, own: _Source, sources: list[_Source]) -> float:
         """In its own segment; or in the whole record if any source needs that, so that all are alike."""

@@ -146,10 +146,10 @@ class RaySources:
         return bool(np.all(np.linalg.norm(others - place, axis=1) > self._resolution))
 
     def _with_next(self, fit: JointFit) -> JointFit | None:
-        places = self._candidates(fit) if fit.left.any() else []
+        places = self._candidates(fit) if fit.left.any() else np.empty((0, 3))
         if not len(places):
             return None
-        trials = [refined(each, self._freedom, _TRIAL_ROUNDS) for each in self._trials(fit, np.array(places))]
+        trials = [refined(each, self._freedom, _TRIAL_ROUNDS) for each in self._trials(fit, places)]
         return refined(min(trials, key=lambda each: each.residual), self._freedom)
 
     def _grown(self, fit: JointFit) -> JointFit | None:
