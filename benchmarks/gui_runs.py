@@ -56,17 +56,17 @@ def make_runs(folder: Path, count: int = 5000) -> None:
 
 
 def turns(begin: Callable[[], object], ended: Callable[[], object]) -> np.ndarray:
-    """Seconds between the ticks of a 2 ms timer."""
+    """(n, 2) seconds between the ticks of a 2 ms timer: by the clock, and of this thread's processor time."""
     from tanklab.gui.qt import Qt, QtCore
 
-    ticks = [time.perf_counter()]
-    timer = QtCore.QTimer(interval=2, timeout=lambda: ticks.append(time.perf_counter()))
+    ticks = [(time.perf_counter(), time.thread_time())]
+    timer = QtCore.QTimer(interval=2, timeout=lambda: ticks.append((time.perf_counter(), time.thread_time())))
     timer.setTimerType(Qt.TimerType.PreciseTimer)
     timer.start()
     begin()
     run_until(ended)
     timer.stop()
-    return np.diff(ticks)
+    return np.diff(ticks, axis=0)
 
 
 def browser_stalls(window: Any, folder: Path, count: int) -> dict[str, np.ndarray]:
@@ -92,12 +92,14 @@ def browser_stalls(window: Any, folder: Path, count: int) -> dict[str, np.ndarra
         pane.browser.pick(None)
 
     window.sweep.set_runs_folder(folder)
+    run_until(lambda: not window.busy)
     gaps = {"listing": turns(lambda: window.reveal("Runs"), lambda: pane.browser.listed)}
     gaps["sorting, filtering and scrolling"] = turns(user.start, lambda: len(done) >= 80)
     user.stop()
     runs.filter.clear()
     gaps["listing during a sweep"] = turns(sweep_and_list_again, lambda: pane.browser.listed)
     if not window.control.task:
+        run_until(window.toolbar.start.isEnabled)
         window.toolbar.start.click()
     gaps["sorting, filtering and scrolling during a sweep"] = turns(
         user.start, lambda: not window.control.task
@@ -109,12 +111,13 @@ def browser_stalls(window: Any, folder: Path, count: int) -> dict[str, np.ndarra
 
 
 def report_browser(gaps: dict[str, np.ndarray]) -> bool:
-    for phase, seconds in gaps.items():
-        longest, usual = 1e3 * seconds.max(), 1e3 * np.percentile(seconds, 99)
-        missed = "" if seconds.max() <= _LONGEST_STALL else "  MISSED"
-        print(f"  {phase}: {seconds.sum():.1f} s; 99% of the turns under {usual:.0f} ms, ", end="")
-        print(f"longest {longest:.0f} ms (target: at most {1e3 * _LONGEST_STALL:g}){missed}")
-    return all(seconds.max() <= _LONGEST_STALL for seconds in gaps.values())
+    """A longest stall far above the longest work is the doing of other threads, or of other programs."""
+    for phase, both in gaps.items():
+        (longest, work), usual = 1e3 * both.max(axis=0), 1e3 * np.percentile(both[:, 0], 99)
+        missed = "" if longest <= 1e3 * _LONGEST_STALL else "  MISSED"
+        print(f"  {phase}: {both[:, 0].sum():.1f} s; 99% of the turns took under {usual:.0f} ms")
+        print(f"    longest work {work:.0f} ms; longest stall {longest:.0f} ms (target: at most 100){missed}")
+    return all(both[:, 0].max() <= _LONGEST_STALL for both in gaps.values())
 
 
 def main() -> int:

@@ -1,8 +1,6 @@
 """The sweeps of a queue that may still change: added, moved and removed while it runs, and kept on disk."""
 
 import itertools
-import json
-import logging
 import re
 import threading
 import tomllib
@@ -13,12 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from tanklab.acquisition.api import bench_for_resume, plan_resume
 from tanklab.acquisition.planning.plan import Plan, make_plan
 from tanklab.acquisition.planning.queue import QueuePlan, have_one_arrangement
-from tanklab.atomic import write_atomically
 from tanklab.config.bench import Bench
 from tanklab.config.model import parse_model
 from tanklab.config.sweep import Sweep
@@ -27,11 +22,9 @@ from tanklab.errors import InputError, TanklabError
 from tanklab.store import Run, is_run
 from tanklab.store.listing import summarise_run
 from tanklab.store.queue import Queue, is_folder_name
-
-logger = logging.getLogger(__name__)
+from tanklab.store.waiting import WaitingFile
 
 _LONGEST_NAME = 50  # characters, which leaves room in Windows' 260 for a capture's path
-_LOCK_WAIT = 1.0  # seconds, for a window that is just closing
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +54,8 @@ class Item:
     is_saved: bool  # whether ``source`` held this text
     run: Path | None = None  # once its turn has come
     error: str = ""  # why its last attempt failed
+    is_complete: bool = False  # for good, even if its run is then moved away
     check: Check | None = None
-
-    @property
-    def is_complete(self) -> bool:
-        return self.check is not None and self.check.status == "complete"
 
     def sweep(self) -> Sweep:
         return parse_model(Sweep, tomllib.loads(self.text), self.source)
@@ -92,8 +82,7 @@ class WaitingList:
         self._home = home
         self._tried: tuple[Item, ...] = ()  # since ``begin``
         self._editing, self._saving = threading.Lock(), threading.Lock()
-        self._file: Path | None = None
-        self._lock: FileLock | None = None
+        self._file: WaitingFile | None = None
 
     def ahead(self) -> list[Item]:
         """What is still to be taken, in order, whether or not it can be."""
@@ -117,8 +106,9 @@ class WaitingList:
         stem = "-".join(words)[:_LONGEST_NAME].strip("-.") or "sweep"
         taken = {item.name.casefold() for item in self.items}
         if folder := self.folder:
-            with suppress(OSError):
+            with suppress(InputError, TanklabError, OSError):
                 taken |= {path.name.casefold() for path in folder.iterdir()}
+                taken |= {listed.casefold() for listed in Queue(folder).sweeps}
         names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
         free = next(each for each in names if is_folder_name(each) and each.casefold() not in taken)
         item = Item(free, text, source.absolute(), is_saved)
@@ -144,7 +134,11 @@ class WaitingList:
         """Bring each item's check up to date. ``afresh`` also reads again the files that the sweeps name."""
         for item in self.items:
             if item is not self.current:
-                item.check = _check(item, bench, None if afresh else item.check)
+                folder = self.folder
+                if folder and not item.is_complete and is_run(folder / item.name):
+                    item.run = folder / item.name  # `tanklab resume` may have taken it
+                item.check = check = _check(item, bench, None if afresh else item.check)
+                item.is_complete |= check.status == "complete"
         with self._editing:
             if not (self.running or self.ahead()):
                 self.folder = None
@@ -190,50 +184,21 @@ class WaitingList:
 
     def load(self) -> None:
         """Call once, before anything is added."""
-        if self._home is None:
-            return
-        try:
-            self._home.mkdir(parents=True, exist_ok=True)
-            self._file = file = self._claim_file(self._home)
-            if not file.exists():
-                return
-            try:
-                kept = json.loads(file.read_bytes())
-                self.folder, self.items = _path(kept["folder"]), tuple(map(_item, kept["items"]))
-            except (ValueError, KeyError, TypeError):
-                aside = file.replace(file.with_suffix(".damaged"))
-                logger.warning("The queue that was kept is damaged. It has been set aside as %s.", aside)
-        except OSError as error:
-            self._file = None  # what could not be read must not be written over
-            logger.warning("The queue will not outlast this window: %s", error)
+        if self._home is not None:
+            self._file = WaitingFile(self._home)
+            self.folder, self.items = self._file.read(_parse) or (None, ())
 
     def save(self) -> None:
         with self._saving:
-            if self._file is None:
-                return
-            items = [{key: v for key, v in vars(item).items() if key != "check"} for item in self.items]
-            try:
-                text = json.dumps({"folder": self.folder, "items": items}, indent=1, default=str)
-                write_atomically(self._file, text.encode())
-            except OSError as error:  # no reason to end a night's work
-                logger.warning("The queue will not outlast this window: %s", error)
+            if self._file is not None:
+                items = [{key: v for key, v in vars(item).items() if key != "check"} for item in self.items]
+                self._file.write({"folder": self.folder, "items": items})
 
     def close(self) -> None:
         self.save()
         with self._saving:
-            self._file = None
-            if self._lock is not None:
-                self._lock.release()
-
-    def _claim_file(self, home: Path) -> Path:
-        number = 1
-        while True:
-            lock = FileLock(home / f"waiting-{number}.lock", thread_local=False)
-            with suppress(Timeout):
-                lock.acquire(timeout=_LOCK_WAIT)
-                self._lock = lock
-                return home / f"waiting-{number}.json"
-            number += 1
+            if self._file is not None:
+                self._file.close()
 
     def _note_outcome(self, queue: Queue | None) -> None:
         if self.current is not None and queue is not None:
@@ -252,6 +217,8 @@ class WaitingList:
 def _check(item: Item, bench: Bench, last: Check | None) -> Check:
     run = summarise_run(item.run) if item.run and is_run(item.run) else None
     status, stored, planned = (run.status, run.stored, run.planned) if run else ("waiting", 0, 0)
+    if item.is_complete and status != "complete":
+        return Check(bench, "complete")
     if last and last.bench is bench and (last.status, last.stored) == (status, stored):
         return last
     try:
@@ -280,8 +247,13 @@ def _path(text: str | None) -> Path | None:
     return None if text is None else Path(text)
 
 
+def _parse(kept: Any) -> tuple[Path | None, tuple[Item, ...]]:
+    return _path(kept["folder"]), tuple(map(_item, kept["items"]))
+
+
 def _item(kept: dict[str, Any]) -> Item:
     name, text, error = kept["name"], kept["text"], kept["error"]
     if not (all(isinstance(each, str) for each in (name, text, error)) and is_folder_name(name)):
         raise TypeError("a key has the wrong type")
-    return Item(name, text, Path(kept["source"]), bool(kept["is_saved"]), _path(kept["run"]), error)
+    source, run = Path(kept["source"]), _path(kept["run"])
+    return Item(name, text, source, bool(kept["is_saved"]), run, error, bool(kept["is_complete"]))

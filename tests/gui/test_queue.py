@@ -98,6 +98,11 @@ def test_ending_a_sweep_ends_the_queue_which_outlasts_the_window(user, key):
     assert not user.emulators.output_on
     if key == "stop":  # the command takes it from here
         assert resume_queue(stored_queue(user).path).status == "complete"
+        user.window.reveal("Sweep")
+        user.wait(lambda: set(statuses(user).values()) == {"complete"})
+        shutil.move(stored_queue(user).path, user.folder / "archive")
+        add(user, "three")
+        assert list(statuses(user).values()) == ["complete", "complete", "waiting"]
         return
     user.leave()
     user.open()
@@ -108,7 +113,7 @@ def test_ending_a_sweep_ends_the_queue_which_outlasts_the_window(user, key):
 
 
 def test_the_list_is_on_disk_at_once_and_each_window_has_its_own(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr("tanklab.acquisition.waiting_list._LOCK_WAIT", 0.0)
+    monkeypatch.setattr("tanklab.store.waiting._LOCK_WAIT", 0.0)
 
     def opened(home):
         waiting = WaitingList(home)

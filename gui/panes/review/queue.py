@@ -92,7 +92,7 @@ class QueuePane(Pane):
             "Down": item and item is not items[-1],
             "Remove": item and item is not queue.waiting.current,
             "Copy to the form": item,
-            "Open run": check and (check.status != "waiting" or self._progress(item)),
+            "Open run": check and (check.stored or self._progress(item)),
             "Clear complete": self._complete(),
         }.items():
             self.buttons[caption].setEnabled(bool(possible))

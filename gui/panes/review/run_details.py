@@ -72,7 +72,8 @@ class RunDetails(Pane):
         self.formats = QtWidgets.QMenu(self)
         for kind in FORMATS:
             caption = f"{_FORMAT_NAMES.get(kind.name, kind.name)} {'file' if kind.suffix else 'files'}…"
-            self.formats.addAction(caption, partial(self.act, partial(self._export, kind)))
+            export = partial(self._export, kind)
+            self.formats.addAction(caption).triggered.connect(lambda _, export=export: self.act(export))
         self.buttons["Export"].setMenu(self.formats)
         canvas = Canvas(self._plot)
         set_tip(canvas, "The tank from above.")

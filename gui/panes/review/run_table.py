@@ -80,7 +80,8 @@ class RunTable(Pane):
             rows.sort(key=self._sort_key(asked[1]), reverse=asked[2] == Qt.SortOrder.DescendingOrder)
         chosen = browser.chosen
         self.table.empty_text = self._why_empty()
-        self.table.fill(rows, chosen and chosen.path)
+        if not rows or rows is not self.table.rows or chosen is not self.table.chosen:
+            self.table.fill(rows, chosen and chosen.path)
         self.folder.say(str(browser.folder))
         self.back.setVisible(browser.picked is not None)
         total = len(browser.runs)
@@ -95,12 +96,14 @@ class RunTable(Pane):
         return f"{folder[-2]} / {folder[-1]}" if len(folder) > within + 1 else run.name or folder[-1]
 
     def _filtered(self) -> list[RunSummary]:
-        runs = list(self._browser.runs.values())
-        if not (wanted := self.filter.text().casefold().split()):
-            return runs
-        known = self._words
+        """Each run's words are found as it arrives, so that the first key in the filter costs no more."""
+        known, wanted = self._words, self.filter.text().casefold().split()
+        runs = self._browser.runs.values()
         self._words = {id(run): known.get(id(run)) or (run, self._searched(run)) for run in runs}
-        return [run for run, text in self._words.values() if all(map(text.__contains__, wanted))]
+        found = list(self._words.values())
+        for word in wanted:
+            found = [each for each in found if word in each[1]]
+        return [run for run, _ in found]
 
     def _searched(self, run: RunSummary) -> str:
         return " ".join([run.path.name, run.name, *(each.text(run) for each in self._columns)]).casefold()
