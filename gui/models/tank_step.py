@@ -10,9 +10,11 @@ from tanklab.acquisition import events
 from tanklab.acquisition.planning.costs import free_bytes
 from tanklab.acquisition.planning.plan import Plan
 from tanklab.config.bench import Bench
-from tanklab.config.model import ConfigError, parse_model
+from tanklab.config.model import ConfigError, Problem, parse_model
 from tanklab.config.sweep import Sweep
 from tanklab.gui.errors import explain
+from tanklab.gui.forms.sweep_fields import SWEEP
+from tanklab.gui.forms.wording import remark_on
 from tanklab.gui.models.app_state import AppState
 from tanklab.gui.qt import QtCore, Signal
 from tanklab.gui.workers.thread import Worker
@@ -32,12 +34,7 @@ class Experiment:
 
     def sweep(self) -> Sweep:
         """Without the form's path, which need not be right yet."""
-        try:
-            return parse_model(Sweep, self.values | {"path": _ANY_PATH}, self.file)
-        except ConfigError as error:
-            error.source = None
-            error.add_note("Mend it in the Sweep view.")
-            raise
+        return parse_model(Sweep, self.values | {"path": _ANY_PATH}, self.file)
 
     def named(self, key: str) -> Path | None:
         """The file that a key of [analysis] names."""
@@ -55,6 +52,7 @@ class Proposal:
     plan: Plan | None = None
     duration: float = 0.0
     free: int = 0
+    warnings: tuple[str, ...] = ()
     problem: str = ""
 
 
@@ -127,7 +125,7 @@ class TankStep(QtCore.QObject):
             return
         follower = self.state.model.follower
         if follower is None or follower.path != self._own_run:
-            self._displaced = follower and follower.path
+            self._displaced = follower.path if follower else None
         self.taking, self._own_run = True, None
         self.state.control.start(lambda: plan, self.state.sweep.runs_folder, None)
 
@@ -147,6 +145,10 @@ class TankStep(QtCore.QObject):
     def _review(self) -> None:
         sweep, bench, version = self.state.sweep, self.state.control.bench, self._version
         if bench is None:
+            self._reviewed(
+                version, "proposal", Proposal(problem="No bench is open. Press Open, on the left.")
+            )
+        if bench is None or not sweep.checked:  # its check will call again
             return
         experiment = Experiment(sweep.document.values(), sweep.document.path, bench, sweep.plan)
         planner, runs = self.planner(experiment), sweep.runs_folder
@@ -154,7 +156,10 @@ class TankStep(QtCore.QObject):
         def propose() -> Proposal:
             try:
                 plan = planner()
-                return Proposal(plan, plan.duration, free_bytes(runs.expanduser()))
+                warnings = tuple(map(_in_words, plan.warnings))
+                return Proposal(plan, plan.duration, free_bytes(runs.expanduser()), warnings)
+            except ConfigError as error:
+                return Proposal(problem="\n".join(map(_in_words, error.problems[:3])))
             except Exception as error:
                 return Proposal(problem=explain(error))
 
@@ -184,3 +189,12 @@ class TankStep(QtCore.QObject):
         waiting, self._on_opening, follower = self._on_opening, None, self.state.model.follower
         if waiting and follower and follower.path == waiting[0]:
             waiting[1]()
+
+
+def _in_words(problem: Problem) -> str:
+    """The path is the step's own. Any other setting comes from the form."""
+    remark = remark_on(problem, SWEEP)
+    if problem.key.startswith("path") or not remark.key:
+        text = remark.text if problem.key.startswith("path") else str(remark)
+        return f"{text[:1].upper()}{text[1:].rstrip('.')}."
+    return f"In the Sweep view, {remark}."

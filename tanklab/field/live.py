@@ -12,7 +12,7 @@ from tanklab.field.meter import Meter
 from tanklab.field.options import FieldOptions
 from tanklab.field.result import Field
 from tanklab.field.table import Measurements
-from tanklab.store import Run
+from tanklab.store import Run, layout
 
 
 class LiveField:
@@ -20,6 +20,10 @@ class LiveField:
 
     ``stored`` and ``done`` are flags by capture. The run must hold a capture already.
     """
+
+    stored: NDArray[np.bool_]
+    done: NDArray[np.bool_]
+    _surveyed: int  # how many captures were stored then
 
     def __init__(self, path: Path, options: FieldOptions) -> None:
         self._begin(Meter(Run(path), options))
@@ -40,10 +44,10 @@ class LiveField:
                 self._lay_out()
         before = np.count_nonzero(self.stored)
         self._list_stored()
-        count = np.count_nonzero(self.stored)
+        count = int(self.stored.sum())
         # A gate that rests on a survey of the records is surveyed again, as their number doubles and at
         # the end. The finished field is then the one that a single pass gives.
-        ended = self._surveyed < count and self.meter.run.status != "running"
+        ended = self._surveyed < count and layout.read_manifest(run.path)["status"] != "running"
         if ended or (count > before and count >= 2 * self._surveyed):
             meter, self._surveyed = Meter(self.meter.run, self.meter.options), count
             if meter.survey != self.meter.survey:
@@ -71,7 +75,7 @@ class LiveField:
         self.meter, self.measurements = meter, Measurements(meter)
         self.done = np.zeros(meter.run.planned, bool)
         self._list_stored()
-        self._surveyed = np.count_nonzero(self.stored)
+        self._surveyed = int(self.stored.sum())
         self._lay_out()
 
     def _list_stored(self) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tanklab import InputError
+from tanklab import InputError, save_scene
 from tanklab.acquisition.planning.fitness import changes_since, differences_from
 from tanklab.acquisition.planning.plan import make_plan
 from tanklab.acquisition.planning.scans import review_scan
@@ -55,3 +55,12 @@ def test_changes_since_a_run_are_named(tmp_path):
     assert "4 receivers, and the sweep has 2" in next(changes_since(run, sweep(), bench()))
     assert not list(differences_from(run.scene, same, deeper))  # within a ruler's error
     assert "by 50 mm" in next(differences_from(run.scene, same, bench(tank=TANK | {"depth": 0.2})))
+
+
+def test_the_plan_warns_of_a_receiver_that_is_far_from_its_scenes(tmp_path):
+    scene, named = make_plan(sweep(), bench()).scene, sweep(analysis={"scene": tmp_path / "scene.toml"})
+    for shift, expected in ((0.004, []), (0.03, ["its receiver 2 is 30 mm from the sweep's"])):
+        save_scene(
+            scene.replace(receivers=scene.receivers + np.outer([0, shift], [1, 0, 0])), named.analysis.scene
+        )
+        assert [each.message.partition(",")[0] for each in make_plan(named, bench()).warnings] == expected

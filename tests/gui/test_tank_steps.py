@@ -48,7 +48,7 @@ def test_two_clicks_calibrate_the_open_maps_and_the_sweep(user, analysis, monkey
     assert "Reflection coefficients" in (user.folder / "reflection.svg").read_text()
 
     user.click(pane.use)
-    user.wait(lambda: "uses the calibration" in pane.standing.text() and form.plan.sweep.analysis.scene)
+    user.wait(lambda: "uses the calibration" in pane.standing.text() and form.plan)
     fitted = load_scene(user.run.path / "calibrated.toml").sound_speed
     assert form.plan.scene.sound_speed == fitted == pytest.approx(float(value), abs=1e-3)
     user.mapped(lambda mapped: mapped.scene.sound_speed == fitted)

@@ -1,6 +1,7 @@
 """The Field view's side bar: what to map, what was found, and saving it."""
 
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from tanklab.gui.dialogs.messages import choose_path
@@ -110,5 +111,9 @@ class FieldControls(Pane):
 
     def _save_all(self) -> None:
         if run := self._model.run:
-            save = partial(self._model.save, run, everything=True)
-            choose_path(self, "Name a folder for the field", run / "field", save, kind="save")
+
+            def save(parent: Path) -> None:
+                name = "field" if parent.resolve() == run else f"{run.name}-field"
+                self._model.save(run, parent / name, everything=True)
+
+            choose_path(self, "Where the field's folder goes", run, save, kind="folder")

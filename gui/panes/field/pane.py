@@ -72,7 +72,8 @@ class FieldPane(Pane):
     def refresh(self) -> None:
         model, shown = self._model, self._model.shown
         found = shown.map if shown else None
-        self.title.say(": ".join(filter(None, [model.run and model.run.name, found and found.title])))
+        names = [model.run.name if model.run else "", found.title if found else ""]
+        self.title.say(": ".join(filter(None, names)))
         self.stamp.setVisible(bool(shown and shown.simulated))
         self.message.say("" if found else self._why_empty(), "bad" if shown and shown.problem else "muted")
         self._legend.setVisible(found is not None)

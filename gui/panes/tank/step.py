@@ -74,7 +74,7 @@ class StepPane(Pane):
         lines = [
             f"{len(plan.points):,} stops{passes}: about {duration_text(proposal.duration)}{pace}.",
             f"{size_text(plan.disk_bytes)} on disk, of {size_text(proposal.free)} free.",
-            *(warning.message[:1].upper() + warning.message[1:] for warning in plan.warnings),
+            *proposal.warnings,
         ]
         full = plan.disk_bytes > proposal.free
         self.cost.say("\n".join(lines), "bad" if full else "warning" if plan.warnings else "")

@@ -6,6 +6,7 @@ import numpy as np
 
 from tanklab.analysis.scene import Scene
 from tanklab.config.bench import Bench
+from tanklab.config.model import Problem
 from tanklab.config.sweep import Sweep
 from tanklab.store import Run
 
@@ -37,6 +38,18 @@ def differences_from(scene: Scene, sweep: Sweep, bench: Bench) -> Iterator[str]:
     gaps = np.abs(scene.water() - _water(bench))
     if (gap := gaps[np.isfinite(gaps)].max()) > MAX_RULER_ERROR:
         yield f"Its walls or its depth differ from the bench's by {1e3 * gap:.3g} mm."
+
+
+def scene_warnings(sweep: Sweep, scene: Scene) -> Iterator[Problem]:
+    """A scene file's receivers replace the sweep's, so one that was moved since would go unnoticed."""
+    if sweep.analysis.scene is not None and sweep.mode != "aperture":
+        shifts = np.linalg.norm(scene.receivers - sweep.receivers, axis=1)
+        if shifts.max() > MAX_RULER_ERROR:
+            yield Problem(
+                "analysis.scene",
+                f"its receiver {shifts.argmax() + 1} is {1e3 * shifts.max():.0f} mm from the sweep's, and "
+                "the analysis takes the scene's; calibrate again if the receiver has moved",
+            )
 
 
 def _moved(receivers: np.ndarray, sweep: Sweep, tolerance: float) -> Iterator[str]:

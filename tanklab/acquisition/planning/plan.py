@@ -21,6 +21,7 @@ from tanklab.acquisition.planning.combinations import (
     upload_warnings,
 )
 from tanklab.acquisition.planning.drivers import bench_limits, check_drivers
+from tanklab.acquisition.planning.fitness import scene_warnings
 from tanklab.acquisition.planning.order import ordered_steps
 from tanklab.acquisition.planning.peak_search import further_stops
 from tanklab.acquisition.planning.scans import scan_warnings
@@ -190,7 +191,7 @@ def _checked_plan(
     warnings = (*slips, *first_of_each_key(losses), *upload_warnings(combinations, bench))
     edges = [edge for each in combinations for edge in each.band or ()]
     scene = scene.replace(band=(min(edges), max(edges)))
-    warnings += tuple(scan_warnings(sweep, bench, scene, steps))
+    warnings += (*scan_warnings(sweep, bench, scene, steps), *scene_warnings(sweep, scene))
     return Plan(sweep, bench, points, steps, scene, stops, combinations, warnings)
 
 
