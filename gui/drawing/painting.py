@@ -76,7 +76,8 @@ class DrawingItem(PixelItem):
         if shape.label:
             tag = QRectF(painter.fontMetrics().boundingRect(shape.label)).adjusted(-3, 0, 3, 0)
             if shape.solid:
-                tag.moveCenter(polygon(places).boundingRect().center())
+                box = polygon(places).boundingRect()  # off the middle, where an arc's centre often is
+                tag.moveCenter(box.center() + QPointF(0, box.height() / 5))
             else:
                 tag.moveTopLeft(QPointF(*places.min(axis=0)) + QPointF(6, 4))
             painter.fillRect(tag, _faint(theme.FIELD, 200))

@@ -105,7 +105,7 @@ def _line(seen: Projection) -> list[Shape]:
 
 def _arc(seen: Projection) -> list[Shape]:
     centre, radius = seen.handle("path.center"), seen.length("path.radius")
-    marker = seen.marker("path.center", "point", "centre")
+    marker = seen.marker("path.center", "point", "")
     try:
         ends = {
             key: parse_quantity(value_at(seen.values, key), "rad")

@@ -39,9 +39,9 @@ def _options(role: str) -> Field:
 
 def _reflection(table: str) -> list[Field]:
     return [
-        Field(f"{table}.surface", "Surface", "A coefficient, -1 to 1."),
-        Field(f"{table}.bottom", "Bottom", f"A coefficient. {_PLATE}", "boundary"),
-        Field(f"{table}.walls", "Walls", f"A coefficient. {_PLATE} {_FOUR}", "boundary"),
+        Field(f"{table}.surface", "Surface reflection", "A coefficient, -1 to 1."),
+        Field(f"{table}.bottom", "Bottom reflection", f"A coefficient. {_PLATE}", "boundary"),
+        Field(f"{table}.walls", "Wall reflection", f"A coefficient. {_PLATE} {_FOUR}", "boundary"),
     ]
 
 

@@ -9,18 +9,19 @@ from tanklab.gui.qt import Qt, QtWidgets
 from tanklab.gui.widgets.basic import Choice, Policy
 
 Take = Callable[[Any], object]
-_MAX_LINE = 1 << 30  # characters; Qt would cut a long list short at 32767
+_MAX_ITEMS = 1000  # of a list on one line, which Qt cuts short at 32767 characters
 
 
 class LineEditor(QtWidgets.QLineEdit):
     def __init__(self, field: Field, take: Take) -> None:
         super().__init__()
         self._field = field
-        self.setMaxLength(_MAX_LINE)
         self.textChanged.connect(lambda text: take(from_text(field, text)))
 
     def show_value(self, value: Any, default: Any) -> None:
-        self.setText(to_text(self._field, value))
+        too_long = isinstance(value, list) and len(value) > _MAX_ITEMS
+        self.setReadOnly(too_long)
+        self.setText(f"{len(value):,} values, in the file" if too_long else to_text(self._field, value))
         self.setCursorPosition(0)
         self.setPlaceholderText(self._field.hint or to_text(self._field, default))
 
@@ -38,8 +39,8 @@ class LinesEditor(QtWidgets.QPlainTextEdit):
     def show_value(self, value: Any, default: Any) -> None:
         if isinstance(default, list):
             default = [list(item) for item in default]
+        self.setPlaceholderText(self._field.hint or to_text(self._field, default))  # first, or Qt 5 hides it
         self.setPlainText(to_text(self._field, value))
-        self.setPlaceholderText(self._field.hint or to_text(self._field, default))
 
 
 class ChoiceEditor(Choice):
@@ -60,12 +61,14 @@ class ChoiceEditor(Choice):
 
     def show_value(self, value: Any, default: Any) -> None:
         value = default if value is None else value
-        self._choices = list(self._field.choices)
+        choices = list(self._field.choices)
         for other in (self._field.default(), value):
-            if other not in self._choices:
-                self._choices.append(other)
-        self.clear()
-        self.addItems(list(map(str, self._choices)))
+            if other not in choices:
+                choices.append(other)
+        if choices != self._choices:
+            self._choices = choices
+            self.clear()
+            self.addItems(list(map(str, choices)))
         self.setCurrentIndex(self._choices.index(value))
 
 

@@ -51,7 +51,9 @@ class Remark(NamedTuple):
 
 def remark_on(problem: Problem, schema: Schema, *, warning: bool = False) -> Remark:
     key, message = problem.key, problem.message
-    if message.startswith("unknown key"):  # no field has it, so it goes by its spelling in the file
+    if message.startswith("unknown key") and schema.field(key):
+        message = "the kind that is chosen does not take it; empty this field"
+    elif message.startswith("unknown key"):  # no field has it, so it goes by its spelling in the file
         cure = "Correct it in a text editor, and open the file again."
         return Remark("", "", f"The file has {key!r}, an {message.partition(' (valid')[0]}. {cure}", warning)
     if key.startswith("vary."):

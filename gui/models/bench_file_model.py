@@ -70,6 +70,10 @@ class BenchFileModel(DocumentModel):
     def new(self, *, simulated: bool) -> None:
         self.use(partial(_new_document, simulated))
 
+    def edit_file(self, path: Path) -> None:
+        """Without putting it into use, so that its mistakes can be mended."""
+        self.use(partial(BenchDocument.read, path))
+
     def save_to(self, path: Path, then: Callable[[], object] = lambda: None) -> None:
         """And put it into use, unless the bench is busy. A bench with a mistake is not saved."""
         document, text, base = self.document, self.document.text, self.document.saved_text

@@ -12,6 +12,7 @@ from tanklab.gui.qt import QtCore, Signal
 from tanklab.gui.workers.thread import Worker
 
 _CHECK_AFTER_MS = 150
+_STALE_AFTER_MS = 500  # a slower check clears the last one; a quick one takes its place without a flicker
 _MAX_UNDO = 200
 
 
@@ -39,6 +40,7 @@ class DocumentModel(QtCore.QObject):
         self._check_soon = QtCore.QTimer(
             self, interval=_CHECK_AFTER_MS, singleShot=True, timeout=self.check_again
         )
+        self._stale = QtCore.QTimer(self, interval=_STALE_AFTER_MS, singleShot=True, timeout=self._drop_check)
 
     @property
     def checked(self) -> bool:
@@ -95,10 +97,12 @@ class DocumentModel(QtCore.QObject):
                 self.changed.emit()
 
         if work is not None:
+            self._stale.start()
             self.worker.submit(work, done, key="check")
 
     def close(self) -> None:
         self._check_soon.stop()
+        self._stale.stop()
         self.worker.close()
 
     def _checker(self) -> Callable[[], Any] | None:
@@ -116,6 +120,11 @@ class DocumentModel(QtCore.QObject):
             then()
 
         self.worker.submit(write, written)
+
+    def _drop_check(self) -> None:
+        if not self.checked and not self._check_soon.isActive():
+            self.check = type(self.check)()
+            self.changed.emit()
 
     def _step(self, source: list[str], target: list[str]) -> None:
         if source:

@@ -7,7 +7,8 @@ from typing import Any
 from tanklab.gui.drawing.canvas import PlanCanvas
 from tanklab.gui.drawing.shapes import Axes, Drawing
 from tanklab.gui.models.document_model import DocumentModel
-from tanklab.gui.widgets.basic import Choice, OneLine, button, column, row
+from tanklab.gui.widgets import theme
+from tanklab.gui.widgets.basic import Choice, Legend, OneLine, button, column, row
 from tanklab.gui.widgets.pane import Pane
 from tanklab.gui.widgets.plots import AXIS_NAMES
 
@@ -31,12 +32,14 @@ class TankPlanPane(Pane):
             (f"Snap {size:g} mm" for size in _SNAPS), "What is dragged lands on a multiple of this."
         )
         self.hint, self.readout = OneLine("", "muted"), OneLine()
+        self.legend = Legend(self._entries)
+        self.legend.setWordWrap(False)
         self.setLayout(
             column(
                 row(*self.tools.values(), None),
                 self.hint,
                 (canvas, 1),
-                row(self.side, self.snap, (self.readout, 1)),
+                row(self.side, self.snap, (self.readout, 1), self.legend),
                 margin=8,
             )
         )
@@ -51,13 +54,22 @@ class TankPlanPane(Pane):
         canvas, axes = self.canvas, _SIDES[self.side.currentText()]
         drawing = self._draw(axes)
         canvas.show_drawing(drawing, axes)
+        self.legend.restyle()
         if canvas.tool not in drawing.tools:
             canvas.tool = ""
         for name, each in self.tools.items():
             each.setVisible(not name or name in drawing.tools)
             each.setChecked(name == canvas.tool)
         hint = drawing.tools[canvas.tool].hint if canvas.tool else _MOVE
-        self.hint.say(hint if drawing.shapes else "The plan appears once the tank has its x and y.")
+        self.hint.say(hint if drawing.shapes else "The plan appears once the bench has its tank's x and y.")
+
+    def _entries(self) -> list[tuple[str, str, str]]:
+        drawing, entries = self.canvas.item.drawing, [("╌", theme.MUTED, "tool's limit")]
+        if drawing.refused.any():
+            entries.append(("●", theme.BAD, "too near"))
+        elif len(drawing.stops):
+            entries.append(("○", theme.TEXT, "first stop"))
+        return entries
 
     def _choose(self, name: str) -> None:
         self.canvas.tool = "" if name == self.canvas.tool else name

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
-from tanklab.gui.dialogs.messages import Question
+from tanklab.gui.dialogs.messages import Question, choose_path
 from tanklab.gui.dialogs.sweep_files import save_file, save_file_as
 from tanklab.gui.drawing.bench_shapes import TOOLS, bench_drawing
 from tanklab.gui.drawing.shapes import Axes, Drawing
@@ -19,7 +20,8 @@ _SAVE = "Save and use"
 class BenchFilePane(FileFormPane):
     def __init__(self, state: AppState) -> None:
         super().__init__(state.bench_file)
-        self._file, self._control = file, _ = state.bench_file, state.control
+        file = self._file = state.bench_file
+        self._control = state.control
         self.plan = TankPlanPane(file, self._drawing, TOOLS)
         self.status = Label(wrap=True)
         self.status.setMinimumHeight(2 * self.fontMetrics().lineSpacing() + 4)
@@ -27,6 +29,8 @@ class BenchFilePane(FileFormPane):
         self.new.setMenu(QtWidgets.QMenu(self.new))
         for caption, simulated in (("Simulated bench", True), ("Real bench", False)):
             self.new.menu().addAction(caption, partial(file.new, simulated=simulated))
+        self.new.menu().addSeparator()
+        self.new.menu().addAction("Edit another file…", self._choose_file)
         self.revert = button("Revert", file.revert, "Show the bench that is in use.")
         self.save = button(_SAVE, lambda: save_file(self, file), "The file's comments are kept.")
         self.save_as = button("Save as…", lambda: save_file_as(self, file), "That file is then put into use.")
@@ -62,6 +66,12 @@ class BenchFilePane(FileFormPane):
         self.save.setEnabled(right and not control.task and not (file.in_use and file.document.path))
         self.save_as.setEnabled(right and not control.task)
         self.revert.setEnabled(control.bench is not None and not file.in_use)
+
+    def _choose_file(self) -> None:
+        start = self._file.document.path.parent if self._file.document.path else Path.cwd()
+        choose_path(
+            self, "Edit a bench", start, self._file.edit_file, kind="file", names="Bench files (*.toml)"
+        )
 
     def _drawing(self, axes: Axes) -> Drawing:
         return bench_drawing(self._file.document.values(), axes) if self._file.ever_checked else Drawing()

@@ -61,14 +61,17 @@ class WaveformPane(Pane):
 
     def refresh(self) -> None:
         preview = self._sweep.check.preview
+        if preview is None:
+            wrong = self._sweep.checked or self._sweep.check.remarks
+            self.verdict.say(
+                "The waveform appears once its fields are right." if wrong else "Checking…", "muted"
+            )
         if preview is self._drawn:
             return
         self._drawn = preview
         self.legend.restyle()
         self.trace.curves, self.spectrum.curves, self.spectrum.bands = [], [], []
-        if preview is None:
-            self.verdict.say("The waveform appears here once its fields are right.", "muted")
-        else:
+        if preview is not None:
             self._draw(preview)
             self.verdict.say(_verdict(preview), "warning" if preview.much_is_outside else "muted")
         self.trace.update()
