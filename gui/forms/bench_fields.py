@@ -33,7 +33,10 @@ def _instrument(role: str, example: str) -> list[Field]:
 
 def _options(role: str) -> Field:
     return Field(
-        f"{role}.options", role.capitalize(), "The driver's further keywords, one a line.", hint="key = value"
+        f"{role}.options",
+        f"{role.capitalize()} options",
+        "The driver's further keywords, one a line.",
+        hint="key = value",
     )
 
 

@@ -128,9 +128,9 @@ class Schema:
     def title(self, key: str) -> str:
         """What a message calls a field or a table. A label that several fields have gets its table's name."""
         found = self.field(key)
-        if found is None:
+        if found is None or found.shape == "optional":
             return _words(key)
-        table = key.rpartition(".")[0]
+        table = key.rpartition(".")[0].removesuffix(".reflection")
         namesakes = sum(each.label == found.label for each in self.fields.values())
         if table and (namesakes > 1 or "[" in key or len(found.label) < 2):
             return f"{_words(table)} {found.label[0].lower()}{found.label[1:]}"

@@ -82,11 +82,12 @@ SWEEP = Schema(Sweep, [
               hint="from the waveform"),
         Field("capture.keep_raw", "Keep raw", "Store the scope's codes: 1 MB a channel and shot."),
     ], folded=True, table="capture"),
-    Section("Measured replicas", [
+    Section("Sources and replicas", [
+        Field("analysis.sources", "Sources", 'How many sound at once, or "auto".'),
         Field("analysis.replicas", "Replicas", "A scan's run to locate with, relative to the sweep file.",
               hint="none"),
         Field("analysis.scan", "Is a scan", "Check that this sweep will serve as measured replicas."),
-    ], folded=True),
+    ], folded=True, table="analysis"),
     Section("Notes", [
         Field("notes", "Notes", "Stored with the run.", "lines"),
         Field("metadata", "Metadata", "Any keys of your own, one a line. Stored with the run.",

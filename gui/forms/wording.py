@@ -20,6 +20,10 @@ _KEY = re.compile(
 _PHRASES = [
     (r"this key is required; add it", "fill this in"),
     (r"limit, generator.max_amplitude =", "limit,"),
+    (r"; write a unit, as in .*", "; lower it"),
+    (r"items after validation", "values"),
+    (rf"is in metres, ({_NUMBER} to {_NUMBER}); got", r"must be \1 m, not"),
+    (r"add it there, or remove this key", "add one there, or stop varying this"),
     (r"remove this key", "remove it"),
     (r"; add it, or set", "; fill it in, or set"),
     (r" \(bare numbers are [^)]*\)|: a bare number is in Hz|, as in channel = 2", ""),
@@ -53,14 +57,16 @@ def remark_on(problem: Problem, schema: Schema, *, warning: bool = False) -> Rem
     key, message = problem.key, problem.message
     if message.startswith("unknown key") and schema.field(key):
         message = "the kind that is chosen does not take it; empty this field"
+    elif message.startswith("unknown key") and key.startswith("vary."):
+        message = "the kind of waveform that is chosen has no such setting; choose another"
     elif message.startswith("unknown key"):  # no field has it, so it goes by its spelling in the file
         cure = "Correct it in a text editor, and open the file again."
         return Remark("", "", f"The file has {key!r}, an {message.partition(' (valid')[0]}. {cure}", warning)
     if key.startswith("vary."):
         setting = next(filter(None, map(_field, enclosing(key.removeprefix("vary.")))), None)
         name = title_of(setting.key) if setting else key.removeprefix("vary.")
-        if key.endswith(".count"):
-            name, setting = f"{name}, count", None
+        if setting and (part := key.removeprefix(f"vary.{setting.key}.")) in ("start", "stop", "count"):
+            name, setting = f"{name}, {part}", None if part == "count" else setting
         return Remark("vary", schema.title("vary"), f"{name}: {reworded(message, setting)}", warning)
     field = schema.field_for(key)
     if field is None:  # such as a bench's key, in a sweep
@@ -118,6 +124,8 @@ def _in_units(text: str, field: Field | None) -> str:
     def shown(number: str, si: str) -> str:
         if si == own:
             return f"{float(number) / size:.9g} {unit}"
+        if si == "m":
+            return f"{1e3 * float(number):.9g} mm"
         return quantity_text(float(number), si) if si in ("s", "Hz") else f"{number} {si}"
 
     def quantity(match: re.Match[str]) -> str:
@@ -129,6 +137,7 @@ def _in_units(text: str, field: Field | None) -> str:
     text = re.sub(pattern, quantity, text)
     if not unit:
         return text
-    bound = rf"(than |equal to |; got )({_NUMBER})(?=;|$)"
-    text = re.sub(bound, lambda match: match[1] + shown(match[2], own), text)
+    if re.search("must be (greater|less) than", text):
+        bound = rf"(than |equal to |; got )({_NUMBER})(?=;|$)"
+        text = re.sub(bound, lambda match: match[1] + shown(match[2], own), text)
     return re.sub(r"a bare number in \S+,", f"a number in {unit},", text)

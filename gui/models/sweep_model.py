@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from tanklab.acquisition.planning.costs import free_bytes, require_disk_space
 from tanklab.acquisition.planning.plan import Plan, make_plan
@@ -14,6 +15,7 @@ from tanklab.config.sweep import Sweep
 from tanklab.errors import InputError, TanklabError
 from tanklab.gui.errors import explain
 from tanklab.gui.forms.document import SweepDocument
+from tanklab.gui.forms.keys import value_at
 from tanklab.gui.forms.sweep_fields import SWEEP
 from tanklab.gui.forms.wording import Remark, remark_on, reworded
 from tanklab.gui.models.document_model import DocumentModel
@@ -114,7 +116,7 @@ class SweepModel(DocumentModel):
             try:
                 plan = planner()
             except Exception as error:
-                remarks = tuple(remark_on(problem, SWEEP) for problem in _problems(error, path))
+                remarks = tuple(remark_on(problem, SWEEP) for problem in _problems(error, values, path))
                 return Check(remarks=remarks, preview=preview_waveforms(values, path))
             remarks = tuple(remark_on(problem, SWEEP, warning=True) for problem in plan.warnings)
             return Check(
@@ -124,9 +126,11 @@ class SweepModel(DocumentModel):
         return check
 
 
-def _problems(error: Exception, path: Path | None) -> list[Problem]:
+def _problems(error: Exception, values: dict[str, Any], path: Path | None) -> list[Problem]:
     if not isinstance(error, ConfigError):
-        return [Problem("", explain(error))]
+        files = {key: value_at(values, key) for key in ("waveform.file", "analysis.scene")}
+        named = (key for key, file in files.items() if file and Path(str(file)).name in str(error))
+        return [Problem(next(named, ""), explain(error))]
     if isinstance(error.source, Path) and error.source != path:  # its keys are the scene file's
         return [Problem("analysis.scene", f"in {error.source.name}, {problem}") for problem in error.problems]
     return error.problems

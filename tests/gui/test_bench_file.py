@@ -86,6 +86,19 @@ def test_a_real_bench_is_made_from_nothing_and_never_saved_over_a_runs_record(us
     assert not control.connected and not control.bench.has_stage and len(control.bench.sensitivity) == 1
 
 
+def test_a_file_that_will_not_open_is_mended_in_the_form(user):
+    (wrong := user.folder / "wrong.toml").write_text(user.bench_file.read_text() + "[tool]\nradius = 6\n")
+    pane = bench_form(user)
+    pane.new.menu().actions()[-1].trigger()
+    user.pick(wrong)
+    user.wait(lambda: pane.problems.text().startswith("Tool radius: 6000 mm is outside the limits"))
+    user.type(pane.form.editors["tool.radius"], "6")
+    user.wait(pane.save.isEnabled)
+    user.click(pane.save)
+    user.wait(lambda: user.window.control.bench_path == wrong)
+    assert 'radius = "6 mm"' in wrong.read_text()
+
+
 def test_a_bench_is_not_put_into_use_during_a_sweep_and_closing_asks_about_it(user):
     user.hold_shots()
     user.click(user.window.toolbar.start)

@@ -174,12 +174,15 @@ def test_neither_a_broken_file_nor_a_runs_record_takes_the_sweeps_place(user, st
         ("settle", "5000", "Settle: must be less than or equal to 3600 s"),
         ("averages", "2.0", "Averages: must be a whole number"),
         ("analysis.band", "200, 900", "lower it, or raise Analysis rate"),
+        ("path.radius", "5", "Radius: the kind that is chosen does not take it; empty this field"),
+        ("vary", {"waveform.cycles": [1, 2]}, "Varied settings: Cycles: the kind of waveform that is chosen"),
+        ("vary", {"waveform.frequency": {"start": 1e5, "count": 2}}, "Frequency, stop: fill this in"),
         ("source", "1, 2, 3", 'Source: the path gives it; remove it, or set Mode to "aperture"'),
     ],
 )
 def test_remarks_use_labels_and_the_captions_units(key, text, remark):
     document = SweepDocument.read(TEMPLATES / "sweep.toml")
-    document.set(key, from_text(FIELDS[key], text))
+    document.set(key, text if key == "vary" else from_text(FIELDS[key], text))
     try:
         problems = make_plan(
             parse_model(Sweep, document.values()), load_bench(TEMPLATES / "bench.toml")
