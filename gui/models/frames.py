@@ -1,7 +1,7 @@
 """A shot made ready for the panes. Build these off the GUI thread."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -11,7 +11,6 @@ from tanklab.analysis.progress import Progress
 from tanklab.config.bench import Bench
 from tanklab.config.scene import load_scene
 from tanklab.errors import InputError
-from tanklab.gui.models.levels import Levels, gated_levels
 from tanklab.store.arrays import NO_UNIT
 from tanklab.store.follower import RunFollower, ViewedShot
 
@@ -35,7 +34,6 @@ class Frame:
     bench: Bench | None = None  # that took it
     shot: int | None = None
     raw: Callable[[int], Trace | None] = lambda receiver: None
-    levels: Levels = field(default_factory=Levels)  # of a stored shot
     simulated: bool = False
     inputs: tuple[Input, ...] = ()  # of each record, where there is a bench
     names: tuple[str, ...] = ()  # of each record, where files gave them
@@ -62,8 +60,7 @@ def stored_frame(follower: RunFollower, shot: int) -> Frame:
             for row, channel in zip(rows, channels, strict=True)
         }
         inputs = tuple(by_row[row] for row in viewed.receivers)
-    raw, levels = partial(follower.raw, shot), gated_levels(follower, viewed)
-    return Frame(title, viewed, follower.bench, shot, raw, levels, run.simulated, inputs)
+    return Frame(title, viewed, follower.bench, shot, partial(follower.raw, shot), run.simulated, inputs)
 
 
 def _recorded(follower: RunFollower, capture: int) -> tuple[tuple[int, ...], str]:

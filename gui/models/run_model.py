@@ -13,7 +13,6 @@ from typing import Any
 from tanklab.analysis.scene import Scene
 from tanklab.gui.errors import explain, is_expected
 from tanklab.gui.models.frames import Frame, stored_frame
-from tanklab.gui.models.levels import Levels, gated_levels
 from tanklab.gui.models.shot_statistics import ShotStatistics
 from tanklab.gui.models.trail import PingTracker, Trail
 from tanklab.gui.qt import QtCore, Signal
@@ -238,7 +237,7 @@ class RunModel(QtCore.QObject):
                 text = f"{label}: {100 * done // max(total, 1)}%"
                 self._mapper.post(lambda: wanted() and self._set_activity(text))  # type: ignore[func-returns-value]
 
-        def work() -> tuple[Levels, list[MapResult], Trail | None]:
+        def work() -> tuple[list[MapResult], Trail | None]:
             viewed = frame.viewed if frame else follower.load(shot)  # type: ignore[union-attr, arg-type]
             try:
                 maps = self.analysis.call(map_shot, viewed, asked, progress=progress, wanted=wanted)
@@ -250,15 +249,14 @@ class RunModel(QtCore.QObject):
                 maps = [
                     MapResult(method=m, scene=viewed.scene, problem=explain(error)) for m in asked.methods
                 ]
-            trail = pings.add(maps[0]) if pings else None
-            return frame.levels if frame else gated_levels(follower, viewed), maps, trail  # type: ignore[arg-type]
+            return maps, pings.add(maps[0]) if pings else None
 
-        def done(outcome: tuple[Levels, list[MapResult], Trail | None]) -> None:
-            level, maps, trail = outcome
+        def done(outcome: tuple[list[MapResult], Trail | None]) -> None:
+            maps, trail = outcome
             if wanted() and self.statistics and shot is not None:
                 # The frame may have been read before the shot's last capture was stored.
                 stale = frame is not None and self._unmapped is not None and self._unmapped.shot == shot
-                self.statistics.record(shot, captures - stale, level, maps[0])
+                self.statistics.record(shot, captures - stale, maps[0])
                 self.statistics_changed.emit()
             if wanted() and frame is not None:
                 self._map_wait.start() if self._unmapped else self._map_wait.stop()
@@ -269,7 +267,7 @@ class RunModel(QtCore.QObject):
 
         def failed(error: Exception) -> None:
             if wanted() and self.statistics and shot is not None:
-                self.statistics.record(shot, captures, Levels(), None)
+                self.statistics.record(shot, captures, None)
             self._not_mapped(error)
 
         self._mapper.submit(work, done, failed)

@@ -1,24 +1,19 @@
-"""The miss and the received level of each of a run's shots, as far as they are known."""
+"""The miss of each of a run's shots, as far as it is known."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tanklab.gui.models.levels import Levels
 from tanklab.gui.workers.tasks import MapResult
 
 
 class ShotStatistics:
     def __init__(self, shots: int) -> None:
         self.miss = np.full(shots, np.nan)  # metres
-        self.level = np.full(shots, np.nan)  # dB re 1 unit
-        self.unit = "V"
         self.unreliable = np.zeros(shots, bool)
         self._captures = np.zeros(shots, np.int64)  # that each entry rests on
 
-    def record(self, shot: int, captures: int, level: Levels, mapped: MapResult | None) -> None:
-        self._captures[shot], self.level[shot] = captures, level.overall
-        if len(level.each):
-            self.unit = level.unit
+    def record(self, shot: int, captures: int, mapped: MapResult | None) -> None:
+        self._captures[shot] = captures
         self.miss[shot] = np.nan if mapped is None or mapped.miss is None else mapped.miss
         self.unreliable[shot] = bool(mapped and mapped.estimates and mapped.estimates[0].reliable is False)
 

@@ -1,4 +1,4 @@
-"""The Sweep maps pane: the miss or the received level at each position visited."""
+"""The Misses pane: the miss at each position visited."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from tanklab.formatting import length_text, length_unit
 from tanklab.gui.models.run_model import RunModel
 from tanklab.gui.qt import Qt, QtCore, QtGui, QtWidgets
 from tanklab.gui.widgets import theme
-from tanklab.gui.widgets.basic import Choice, OneLine, column, row, set_tip
+from tanklab.gui.widgets.basic import OneLine, column, set_tip
 from tanklab.gui.widgets.plots import (
     AXIS_NAMES,
     Canvas,
@@ -66,9 +66,6 @@ class SweepMapsPane(QtWidgets.QWidget):
         self._model = model
         self.shots = np.zeros(0, np.int64)  # of each dot
         self._framed: object = None
-        self.kind = Choice(
-            ["Miss", "Level"], "The distance from the true position, or the direct pulse's peak to peak."
-        )
         self.summary = OneLine("", "muted")
         self.canvas = Canvas()
         self.canvas.setMinimumHeight(120)
@@ -78,11 +75,10 @@ class SweepMapsPane(QtWidgets.QWidget):
         self.canvas.addItem(self.plot, 0, 0)
         self.canvas.addItem(self.bar, 0, 1)
         self.dots = Dots(self.plot, self.bar.tables[False])
-        self.setLayout(column(row(self.kind, (self.summary, 1)), (self.canvas, 1), margin=6))
+        self.setLayout(column(self.summary, (self.canvas, 1), margin=6))
         self._timer = QtCore.QTimer(self, interval=_REDRAW_MS, singleShot=True, timeout=self.redraw)
         for signal in (model.statistics_changed, model.changed, model.opened):
             signal.connect(self._redraw_soon)
-        self.kind.currentIndexChanged.connect(self.redraw)
         self.canvas.scene().sigMouseClicked.connect(self._click)
         self.redraw()
 
@@ -104,31 +100,20 @@ class SweepMapsPane(QtWidgets.QWidget):
         current, (unit, scale) = model.shot or 0, length_unit(follower.scene)
         shots = np.flatnonzero(follower.conditions == follower.conditions[current])
         shots = shots[np.isfinite(follower.truths[shots, 0])]
-        positions, miss = follower.truths[shots], self.kind.currentText() == "Miss"
-        values = scale * statistics.miss[shots] if miss else statistics.level[shots]
-        self.summary.say(self._summary(shots, values, miss))
-        frame = model.frame
-        if not miss and frame and frame.viewed.aperture and len(frame.levels.each):
-            positions = follower.scene.receivers[list(frame.viewed.receivers)]  # the carriage held these
-            values = frame.levels.each
-            shots = np.full(len(values), current)
+        positions, values = follower.truths[shots], scale * statistics.miss[shots]
+        self.summary.say(self._summary(shots))
         if not len(shots):
             return
         plane, shown = _plane_and_layer(positions, follower.truths[current])
         self.shots, values = shots[shown], values[shown]
         known = values[np.isfinite(values)]
-        low = 0.0 if miss or not known.size else float(known.min())
-        high = max(float(known.max()), low + 0.02) if known.size else 1.0
-        self.bar.show_range(low, high)
-        self.dots.places, self.dots.shares = scale * positions[shown][:, plane], (values - low) / (high - low)
-        self.dots.unreliable = statistics.unreliable[self.shots] & miss
+        high = max(float(known.max()), 0.02) if known.size else 1.0
+        self.bar.show_range(0.0, high)
+        self.dots.places, self.dots.shares = scale * positions[shown][:, plane], values / high
+        self.dots.unreliable = statistics.unreliable[self.shots]
         self.dots.chosen = self.shots == model.shot
-        if self.dots.chosen.sum() > 1:
-            self.dots.chosen[:] = False
         self._show_axes(True)
-        self.bar.getAxis("left").setLabel(
-            f"miss ({unit})" if miss else f"peak to peak ({_decibels(statistics.unit)})"
-        )
+        self.bar.getAxis("left").setLabel(f"miss ({unit})")
         corners = scale * np.column_stack([positions.min(axis=0), positions.max(axis=0)])[plane]
         if self._framed != (follower, plane, corners.tolist()):
             self._framed = (follower, plane, corners.tolist())
@@ -155,8 +140,7 @@ class SweepMapsPane(QtWidgets.QWidget):
             "labels": tuple(axis.labelText for axis in axes),
             "title": condition + self.summary.full_text,
         }
-        name = "Misses" if self.kind.currentText() == "Miss" else "Levels"
-        return Picture(name, draw_positions, (details,), follower.run.simulated)
+        return Picture("Misses", draw_positions, (details,), follower.run.simulated)
 
     def _redraw_soon(self) -> None:
         if not self._timer.isActive():
@@ -165,17 +149,15 @@ class SweepMapsPane(QtWidgets.QWidget):
     def _show_axes(self, on: bool) -> None:
         self.canvas.ci.setOpacity(float(on))  # hidden items would drop out of the layout
 
-    def _summary(self, shots: NDArray[np.int64], values: NDArray[np.float64], miss: bool) -> str:
+    def _summary(self, shots: NDArray[np.int64]) -> str:
         follower, statistics = self._model.follower, self._model.statistics
         assert follower is not None and statistics is not None
-        known = np.isfinite(values)
+        known = np.isfinite(statistics.miss[shots])
         if not known.any():
             return "Nothing located yet"
-        median = float(np.median((statistics.miss if miss else statistics.level)[shots[known]]))
-        level = f"{median:.1f} {_decibels(statistics.unit)}"
-        text = f"Median {length_text(median, follower.scene) if miss else level}"
-        unreliable = int(statistics.unreliable[shots].sum()) if miss else 0
-        text = f"{text}, {known.sum()} of {len(shots)} shots"
+        median = length_text(float(np.median(statistics.miss[shots[known]])), follower.scene)
+        unreliable = int(statistics.unreliable[shots].sum())
+        text = f"Median miss {median}, {known.sum()} of {len(shots)} shots"
         return f"{text}, {unreliable} unreliable" if unreliable else text
 
     def _click(self, click: Any) -> None:
@@ -193,10 +175,6 @@ class SweepMapsPane(QtWidgets.QWidget):
 
 def _around(corners: NDArray[np.float64]) -> NDArray[np.float64]:
     return corners + 0.06 * (np.ptp(corners, axis=1).max() or 100) * np.array([-1, 1])
-
-
-def _decibels(unit: str) -> str:
-    return {"V": "dBV", "Pa": "dB re 1 Pa"}.get(unit, "dB")
 
 
 def _plane_and_layer(positions: NDArray[np.float64], current: Any) -> tuple[list[int], NDArray[np.bool_]]:

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 import soundfile
 
-from tanklab import measure_field
 from tanklab.config.scene import save_scene
 from tanklab.gui.dialogs.files import FilesDialog
 from tanklab.gui.dialogs.messages import ErrorDialog
@@ -38,10 +37,8 @@ def test_stepping_through_shots_conditions_and_the_sweep_map(user, stored_run):
     user.settle()
     maps.redraw()
     assert "3 of 3 shots" in maps.summary.full_text
-    user.choose(maps.kind, "Level")
-    assert "dBV" in maps.summary.full_text and maps.dots.shares.max() == 1
-    levels = measure_field(stored_run).to_dataframe().query("capture == 0").peak_to_peak
-    assert maps._model.statistics.level[0] == pytest.approx(10 * np.log10(np.mean(levels**2)))
+    misses = 1e3 * user.window.model.statistics.miss[:3]
+    assert maps.dots.shares * maps.bar.levels()[1] == pytest.approx(misses)
     maps.grab()  # lays the plot out
     place = place_in(maps.canvas, maps.plot, 60, 180)
     user.qtbot.mouseClick(maps.canvas.viewport(), Qt.MouseButton.LeftButton, pos=place)
