@@ -1,5 +1,6 @@
 import operator
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -80,7 +81,6 @@ def test_a_reused_sweep_is_new_and_finds_its_files(user):
 
 
 def test_results_are_stored_as_the_command_would_and_the_run_is_exported(user, tmp_path, monkeypatch):
-    monkeypatch.setattr(review_tasks, "in_spare_time", operator.call)  # other tests leave none
     path = take(empty_run(user.folder / "runs" / "plane", 2), [0]).path
     user.window.model.set_options(sound_speed=1490.0)
     pane = choose_only_run(user)
@@ -91,6 +91,11 @@ def test_results_are_stored_as_the_command_would_and_the_run_is_exported(user, t
     user.wait(lambda: not job.doing)
     assert pane.job_bar.text.text() == "Cancelled." and not load_results(path)
 
+    # Starting processes would be most of this test's time, and other tests leave no spare time.
+    shared = SimpleNamespace(call=user.analysis.call, close=lambda: None)
+    monkeypatch.setattr("tanklab.gui.models.review.job.AnalysisProcess", lambda: shared)
+    monkeypatch.setattr(pane.browser, "_process", shared)
+    monkeypatch.setattr(review_tasks, "in_spare_time", operator.call)
     user.click(buttons["Store results"])
     assert not buttons["Export"].isEnabled()
     user.wait(lambda: job.problem or pane.results.table.rows)
