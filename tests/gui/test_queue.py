@@ -78,7 +78,7 @@ def test_a_queue_is_changed_as_it_runs_and_goes_on_after_a_failure(user, monkeyp
     rows = stored_queue(user).to_dict()["runs"]
     assert [(row["name"], row["captures"]) for row in rows] == [("a", 1), ("c", 0), ("b-2", 1)]
     runs = user.pane("Runs").runs.table
-    user.wait(lambda: [name.rpartition(" / ")[2] for name in cells(runs, "Name")] == ["b-2", "c", "a"])
+    user.wait(lambda: [name.partition(" (in ")[0] for name in cells(runs, "Name")] == ["b-2", "c", "a"])
 
 
 @pytest.mark.parametrize("key", ["abort", "stop"])

@@ -93,7 +93,7 @@ class RunTable(Pane):
     def _name(self, run: RunSummary) -> str:
         """With its queue's folder, if it has one."""
         folder, within = run.path.parts, len(self._browser.folder.parts)
-        return f"{folder[-2]} / {folder[-1]}" if len(folder) > within + 1 else run.name or folder[-1]
+        return f"{folder[-1]} (in {folder[-2]})" if len(folder) > within + 1 else run.name or folder[-1]
 
     def _filtered(self) -> list[RunSummary]:
         """Each run's words are found as it arrives, so that the first key in the filter costs no more."""

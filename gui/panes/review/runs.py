@@ -32,7 +32,7 @@ class RunsPane(QtWidgets.QWidget):
         for widget in (self.runs, self.results):
             tables.addWidget(widget)
         tables.setSizes([5000, 3000])
-        self.setLayout(column((row((tables, 3), (self.details, 1)), 1), self.job_bar, margin=8))
+        self.setLayout(row((column((tables, 1), self.job_bar), 3), (self.details, 1), margin=8))
         self.runs.table.doubleClicked.connect(lambda _: self.details.act(state.open_run))
         job.ended.connect(self._show_output)
         state.control.run_event.connect(self._follow_sweep)
