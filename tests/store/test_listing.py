@@ -13,7 +13,7 @@ def age(folder):
 
 
 def test_only_what_has_changed_is_read_again(tmp_path, monkeypatch):
-    first = empty_run(tmp_path / "a", 1)
+    first = empty_run(tmp_path / "a", 2)
     (tmp_path / "night").mkdir()
     (tmp_path / "night" / "queue.json").write_text("{}")
     for name in ("b", "night/c", "other/d", ".hidden"):
@@ -35,7 +35,7 @@ def test_only_what_has_changed_is_read_again(tmp_path, monkeypatch):
 
 
 def test_no_value_in_a_manifest_raises(tmp_path):
-    run = empty_run(tmp_path / "run", 1)
+    run = empty_run(tmp_path / "run", 2)
     statuses = set()
     for key in run.manifest:
         for value in (None, -1, "text", [1], {"path": 1}):
