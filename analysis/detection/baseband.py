@@ -1,6 +1,6 @@
 """From samples to the band's analytic signal, in which the noise is white and of unit power."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from math import ceil
 from typing import Any
@@ -18,6 +18,8 @@ Read = Callable[[int, int], NDArray[Any]]
 _SKIRT = 0.2  # of the bandwidth, as in the locator's filter
 _OVERLAP = 128  # cells, by which the band filter has rung down 100 dB
 _PIECE = 2**16  # samples of each channel that are transformed at once
+_MIN_GAP = 8  # samples that are zero on every channel
+_SPLASH, _SPLASH_REACH = 4, 256  # cells in which a step's splash halves at most, and by which it begins
 _SEGMENT = 256  # cells in each spectrum of the noise
 _MIN_SEGMENTS = 16  # with fewer, the noise is taken to be white
 _SMOOTHING = 17  # bins
@@ -48,27 +50,64 @@ class Whitened:
     tones: NDArray[np.bool_]
 
 
-def band_passed(read: Read, total: int, first: int, last: int, layout: Layout) -> Complexes:
-    """(L, last - first): the band's analytic signal, at every ``factor``-th of ``total`` samples."""
+@dataclass(frozen=True, eq=False)
+class Baseband:
+    """samples: (L, N), the band's analytic signal.
+
+    breaks: where the recording drops to digital zeros or comes back, the (L,) power that this may splash.
+    """
+
+    samples: Complexes
+    breaks: dict[int, Floats]
+
+
+def band_passed(read: Read, total: int, first: int, last: int, layout: Layout) -> Baseband:
+    """From ``first`` up to ``last``, which count every ``factor``-th of the ``total`` samples."""
     factor, overlap = layout.factor, layout.cells(_OVERLAP)
     size = fft.next_fast_len(min(max(_PIECE // factor, 8 * overlap), last - first + 2 * overlap), real=True)
     response = _response(fft.rfftfreq(size * factor, 1 / (layout.rate * factor)), layout)
     bins = np.flatnonzero(response)
-    pieces = []
+    pieces, breaks, silence = [], {}, []
     for start in range(first, last, size - 2 * overlap):
         low, high = (start - overlap) * factor, (start - overlap + size) * factor
         values = read(max(low, 0), min(high, total))
         rows = np.zeros((len(values), size), np.complex128)
         for row, samples in zip(rows, values, strict=True):
             # Without its offset, a constant channel is exactly zero.
-            padded = _extended(samples - samples[0].astype(float), max(-low, 0), max(high - total, 0))
+            padded = np.pad(
+                samples - samples[0].astype(float), (max(-low, 0), max(high - total, 0)), "reflect"
+            )
             row[bins % size] = fft.rfft(padded)[bins] * response[bins]
         pieces.append(fft.ifft(rows)[:, overlap : size - overlap])
-    return np.concatenate(pieces, axis=1)[:, : last - first]
+        silence.append(1 - values.any(axis=0).mean())
+        for edge, power in _breaks(values, layout):
+            if start <= (place := (max(low, 0) + edge) // factor) < min(start + size - 2 * overlap, last):
+                breaks[place - first] = power * (factor / 2) ** 2  # in the analytic signal's scale
+    if np.mean(silence) > 0.5:  # then the zeros are the quiet between sounds
+        breaks = {}
+    return Baseband(np.concatenate(pieces, axis=1)[:, : last - first], breaks)
 
 
-def whitened(samples: Complexes, layout: Layout, at_start: bool) -> Whitened:
-    """``at_start`` says that the recording begins with these (L, N) samples."""
+def runs(flags: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """(K, 2): the start and the stop of each run of true flags."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def _breaks(values: NDArray[Any], layout: Layout) -> Iterator[tuple[int, Floats]]:
+    """The ends of the gaps in (L, N) samples, each with the usual power beside it, offset and all."""
+    gaps, reach = runs(~values.any(axis=0)), layout.cells(_OVERLAP) * layout.factor
+    for start, stop in gaps[gaps[:, 1] - gaps[:, 0] >= _MIN_GAP].tolist():
+        for edge, beside in (
+            (start, values[:, max(start - reach, 0) : start]),
+            (stop, values[:, stop : stop + reach]),
+        ):
+            if beside.size:
+                yield edge, np.median(beside.astype(float) ** 2, axis=1)
+
+
+def whitened(baseband: Baseband, layout: Layout, at_start: bool) -> Whitened:
+    """``at_start`` says that the recording begins with these samples."""
+    samples = baseband.samples
     peaks = np.abs(samples).max(axis=1)
     live = np.flatnonzero(peaks > 0)
     samples = (samples[live] / peaks[live, None]).astype(np.complex64)
@@ -88,14 +127,13 @@ def whitened(samples: Complexes, layout: Layout, at_start: bool) -> Whitened:
         unsettled = np.cumsum(np.abs(taps[:, :0:-1]), axis=1)[:, ::-1][:, : count - 1]
         usual = np.median(np.abs(samples[:, : 8 * size]), axis=1, keepdims=True)
         noise[:, : count - 1] += (usual * unsettled) ** 2
+    reach = layout.cells(_SPLASH_REACH)
+    for place, power in baseband.breaks.items():
+        near = np.arange(max(place - reach, 0), min(place + size, samples.shape[1]))
+        height = power[live] * (gains.max(axis=1) / peaks[live]) ** 2
+        splash = height[:, None] / (1 + ((near - place) / layout.cells(_SPLASH)) ** 2)
+        noise[:, near] = np.maximum(noise[:, near], splash)
     return Whitened(white, noise, _ringing(taps, layout), redundancy, live, tones)
-
-
-def _extended(samples: Floats, before: int, after: int) -> Floats:
-    """Odd mirroring keeps the slope, so that hum and drift do not splash into the band."""
-    if not (before or after):
-        return samples
-    return np.pad(samples, (before, after), mode="reflect", reflect_type="odd")
 
 
 def _response(frequencies: Floats, layout: Layout) -> Floats:
@@ -181,11 +219,12 @@ def _noise_level(power: Floats, recorded: Floats, layout: Layout) -> Floats:
     means, plain = (part[:, : shape[1] * block].reshape(shape).mean(axis=2) for part in (power, recorded))
     gaps = ndimage.maximum_filter1d(plain < _DROPOUT * np.median(plain, axis=1, keepdims=True), 5)
     span = min(_LEVEL_IN_LONGEST * layout.longest // block, means.shape[1]) | 1
+    ends = "wrap" if span >= means.shape[1] else "reflect"  # a short recording has one level
     levels = np.empty_like(power)
     for row, values in enumerate(means):
         values = np.where(gaps[row], np.median(values), values)
-        lulls = ndimage.percentile_filter(values, _LULL_PERCENTILE, span, mode="reflect")
-        level = np.minimum(ndimage.median_filter(values, span, mode="reflect"), _OVER_LULLS * lulls)
+        lulls = ndimage.percentile_filter(values, _LULL_PERCENTILE, span, mode=ends)
+        level = np.minimum(ndimage.median_filter(values, span, mode=ends), _OVER_LULLS * lulls)
         # The median of a mean of n exponential values is about 1 - 1 / 3n of their mean.
         level = level / (1 - 1 / (3 * max(block / layout.cell, 1)))
         # Just after a step up, the median is still among the lowest values of the louder side.

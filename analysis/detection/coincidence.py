@@ -37,7 +37,7 @@ def excess(power: Floats, layout: Layout, slot: int, redundancy: float, chance: 
         backgrounds = _backgrounds(peaks[:, span - 1 :: span])
         looks = 1 + span * slot / length
         # Noise that the receivers share is no coincidence, so their mean must be rare in Gaussian noise too.
-        shared = peaks.mean(axis=0) / _gaussian(chance * length, duration * count / redundancy)
+        shared = peaks.mean(axis=0) / gaussian_level(chance * length, duration * count / redundancy)
         for quorum in quorums:
             # k of L trains of pulses, each in a share q of the spans, meet k C(L, k) q^k times in a span.
             share = min((chance * span * slot / (quorum * comb(count, quorum))) ** (1 / quorum), 0.5)
@@ -79,18 +79,18 @@ def _backgrounds(peaks: Floats) -> list[Floats]:
 
 def _threshold(background: Floats, share: float, looks: float, duration: float) -> float:
     """What a receiver's noise passes in a ``share`` of the spans."""
-    gaussian, count = _gaussian(share / looks, duration), len(background)
+    gaussian, count = gaussian_level(share / looks, duration), len(background)
     # Whatever the distribution, a new value passes the r-th largest of n with a chance of r / (n + 1).
     rank = share * (count + 1)
     if rank >= 1:
         return max(gaussian, float(background[int(rank) - 1]))
-    if count < 4 * _TAIL or background[0] < _gaussian(_GAUSSIAN_DOUBT / (count * looks), duration):
+    if count < 4 * _TAIL or background[0] < gaussian_level(_GAUSSIAN_DOUBT / (count * looks), duration):
         return gaussian
     base = max(float(background[_TAIL]), 1.0)
     slope = np.log(np.maximum(background[:_TAIL] / base, 1)).mean()  # Hill's estimate of a power law
     return max(gaussian, float(background[0]), base * (_TAIL / rank) ** slope)
 
 
-def _gaussian(chance: float, cells: float) -> float:
+def gaussian_level(chance: float, cells: float) -> float:
     """What the mean power of Gaussian noise over ``cells`` passes with this chance."""
     return float(special.gammainccinv(cells, min(chance, 0.5))) / cells

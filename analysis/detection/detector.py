@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tanklab.analysis.detection.baseband import Read, Whitened, band_passed, whitened
+from tanklab.analysis.detection.baseband import Read, Whitened, band_passed, runs, whitened
 from tanklab.analysis.detection.coherence import coherent_segments
-from tanklab.analysis.detection.coincidence import trailing_mean
+from tanklab.analysis.detection.coincidence import DURATIONS, gaussian_level, trailing_mean
 from tanklab.analysis.detection.layout import layout_for, of_most
 from tanklab.analysis.detection.spikes import spike_power
 from tanklab.analysis.detection.transients import Transient, find_transients
@@ -19,7 +19,7 @@ from tanklab.analysis.scene import Scene
 
 FALSE_ALARMS_PER_HOUR = 1.0
 _CONTINUOUS_SHARE = 0.1  # of the false alarms, which the search for continuous sounds may give
-_FAINT = 20.0  # times the noise, below which a sound's first arrival may have been missed. Empirical
+_FAINT = 20.0  # times what came before, below which a sound's first arrival may have been missed. Empirical
 _LEAD = 24  # cells of noise before an onset: three of the blocks from which the locator takes the noise
 
 
@@ -118,24 +118,29 @@ class Detector:
         power /= signal.noise + spike_power(signal, layout, raw)
         chance = self.false_alarms_per_hour / 3600 / layout.rate
         sounds = find_transients(power, layout, signal.redundancy, (1 - _CONTINUOUS_SHARE) * chance)
-        low, high = (self._handover(read, edge) - first for edge in (frame, frame + 1))
-        found = []
-        for sound in sounds:
-            if low <= sound.onset < high and not sound.sustained:
-                lead = layout.cells(_LEAD) + (layout.hold if sound.snr < _FAINT else 0)
-                start = max(sound.onset - lead, 0)
-                stop = min(sound.faded, sound.onset + layout.longest)
-                time, begin, end = (self._time(first + place) for place in (sound.onset, start, stop))
-                found.append(Detection(time, (begin, end), _decibels(sound.snr)))
         snr = self._continuous(signal, sounds, _CONTINUOUS_SHARE * chance)
-        edge = self._edge(frame)
-        snr = snr[edge - first : self._edge(frame + 1) - first]
-        for start, stop in np.flatnonzero(np.diff(snr > 0, prepend=False, append=False)).reshape(-1, 2):
-            begin, end = self._time(edge + start), self._time(edge + stop)
-            found.append(
-                Detection(begin, (begin, end), _decibels(np.median(snr[start:stop])), continuous=True)
-            )
+        # A continuous sound swells on all receivers together, so there their agreement proves nothing.
+        least = gaussian_level(chance, DURATIONS[0])
+        brief = [s for s in sounds if not s.sustained and (s.snr > least or not snr[s.onset])]
+        low, high = (self._handover(read, edge) - first for edge in (frame, frame + 1))
+        found = [self._detection(sound, first) for sound in brief if low <= sound.onset < high]
+        for sound in brief:  # a sliding window that held one would locate it a second time
+            snr[sound.onset : sound.faded] = 0
+        own = self._edge(frame) - first, self._edge(frame + 1) - first
+        for run in runs(snr > 0):
+            start, stop = run.clip(*own)
+            if start < stop and run[1] - run[0] >= layout.longest // 2:
+                window = self._time(first + start), self._time(first + stop)
+                found.append(Detection(window[0], window, _decibels(np.median(snr[start:stop])), True))
         return sorted(found, key=lambda detection: detection.time)
+
+    def _detection(self, sound: Transient, first: int) -> Detection:
+        """``sound`` counts its samples from ``first``."""
+        layout = self._layout
+        lead = layout.cells(_LEAD) + (layout.hold if sound.contrast < _FAINT else 0)
+        start, stop = max(sound.onset - lead, 0), min(sound.faded, sound.onset + layout.longest)
+        window = self._time(first + start), self._time(first + stop)
+        return Detection(self._time(first + sound.onset), window, _decibels(sound.snr))
 
     def _continuous(self, signal: Whitened, sounds: list[Transient], chance: float) -> NDArray[np.float64]:
         """(N,): the power of continuous sound over the noise; zero where there is none."""
@@ -160,7 +165,7 @@ class Detector:
         if frame in (0, self._frames):
             return edge
         first = edge - layout.longest
-        power = np.abs(band_passed(read, self.n_samples, first, edge + layout.longest, layout)) ** 2
+        power = np.abs(band_passed(read, self.n_samples, first, edge + layout.longest, layout).samples) ** 2
         power /= np.maximum(power.mean(axis=1, keepdims=True), 1e-300)
         level = of_most(trailing_mean(power, 2 * layout.hold))[2 * layout.hold :]
         return first + int(level.argmin()) + layout.hold // 2

@@ -7,7 +7,7 @@ from math import ceil
 import numpy as np
 from scipy.fft import next_fast_len
 
-from tanklab.analysis.propagation.three_ray import longest_lag
+from tanklab.analysis.propagation.three_ray import longest_lag, ray_delays
 from tanklab.analysis.scene import Scene
 from tanklab.analysis.validation import Floats
 
@@ -18,6 +18,7 @@ _MIN_LONGEST, _LONGEST_IN_HOLDS = 512, 8
 _MIN_FRAME, _MAX_FRAME = 2**16, 2**20
 _FRAME_IN_LAGS = 3000  # chances of a coincidence, from which the noise's own impulses are counted
 _MARGIN_IN_LONGEST = 8
+_FAINT_ECHO = 20.0  # times the direct path, from which an echo is not waited for: 26 dB down
 _PROBES = 21  # on each axis of the search region
 
 
@@ -55,25 +56,28 @@ def layout_for(scene: Scene, band: tuple[float, float], sample_rate: float) -> L
     width = band[1] - band[0]
     factor = max(1, int(sample_rate / (_SAMPLES_PER_CELL * width)))
     rate = sample_rate / factor
-    cell, per_metre = rate / width, rate / scene.sound_speed
-    apart = np.linalg.norm(scene.receivers[:, None] - scene.receivers, axis=-1) * per_metre
-    lag = ceil(apart.max())
-    hold = ceil(max(_MIN_HOLD * cell, longest_lag(scene) * rate))
-    longest = next_fast_len(ceil(max(_MIN_LONGEST * cell, _LONGEST_IN_HOLDS * hold)))
-    margin = _MARGIN_IN_LONGEST * longest
-    wanted = max(np.clip(_FRAME_IN_LAGS * lag, _MIN_FRAME * cell, _MAX_FRAME * cell), 4 * margin)
-    frame = ceil(wanted / longest) * longest
+    cell = rate / width
+    apart = np.linalg.norm(scene.receivers[:, None] - scene.receivers, axis=-1) / scene.sound_speed * rate
+    lag, echoes = ceil(apart.max()), longest_lag(scene) * rate
     lags, equidistant = np.stack([-apart, apart], axis=-1), True
     if scene.search is not None:
         axes = [np.unique(np.linspace(low, high, _PROBES)) for low, high in scene.search]
-        delays = np.linalg.norm(np.array(list(product(*axes)))[:, None] - scene.receivers, axis=-1)
-        delays *= per_metre
+        rays = ray_delays(scene, np.array(list(product(*axes)))) * rate
+        direct = rays[..., 0]
         # Between probes, a difference of two ranges changes by at most twice the way to the nearest.
-        slack = float(np.linalg.norm(np.ptp(scene.search, axis=1))) / (_PROBES - 1) * per_metre
-        most = np.array([(delays[:, [row]] - delays).max(axis=0) for row in range(len(apart))])
+        slack = float(np.linalg.norm(np.ptp(scene.search, axis=1))) / (_PROBES - 1) / scene.sound_speed * rate
+        most = np.array([(direct[:, [row]] - direct).max(axis=0) for row in range(len(apart))])
         most = np.minimum(most + slack, apart)
         lags = np.stack([-most.T, most], axis=-1)
-        equidistant = bool(np.ptp(delays, axis=1).min() < slack + cell)
+        equidistant = bool(np.ptp(direct, axis=1).min() < slack + cell)
+        if scene.walls is None:  # a deep bottom must not make one sound of all that comes before its echo
+            heard = np.where(rays < _FAINT_ECHO * direct[..., None], rays, 0)
+            echoes = max(float((heard.max(axis=(1, 2)) - direct.min(axis=1)).max()), lag)
+    hold = ceil(max(_MIN_HOLD * cell, echoes))
+    longest = next_fast_len(ceil(max(_MIN_LONGEST * cell, _LONGEST_IN_HOLDS * hold)))
+    margin = _MARGIN_IN_LONGEST * longest
+    wanted = max(np.clip(_FRAME_IN_LAGS * lag, _MIN_FRAME * cell, _MAX_FRAME * cell), 2 * margin)
+    frame = ceil(wanted / longest) * longest
     return Layout(band, factor, rate, cell, lag, hold, longest, frame, margin, apart, lags, equidistant)
 
 

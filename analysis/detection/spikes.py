@@ -32,20 +32,27 @@ def spike_power(signal: Whitened, layout: Layout, raw: Callable[[int, int], Floa
     tops = ndimage.maximum_filter1d(common, 2 * reach + 1)
     peaks = np.flatnonzero((common > _MIN_POWER) & (common == tops))
     nearby = common.take(peaks[:, None] + np.linspace(-layout.hold, layout.hold, 65, dtype=int), mode="clip")
-    peaks = peaks[common[peaks] > _MIN_CONTRAST * np.median(nearby, axis=1)]
+    level = np.median(nearby, axis=1)
+    stand_out = common[peaks] > _MIN_CONTRAST * level
+    peaks, level = peaks[stand_out], level[stand_out]
     around = np.clip(peaks[:, None] + np.arange(-reach, reach + 1), 0, len(common) - 1)
-    shapes = (signal.samples[:, around] / np.sqrt(signal.noise[:, peaks, None])).transpose(1, 0, 2)
-    half = signal.ringing.shape[1] // 2
+    noise = signal.noise[:, peaks] * np.maximum(level, 1)
+    shapes = (signal.samples[:, around] / np.sqrt(noise[..., None])).transpose(1, 0, 2)
     usual_ringing = of_most(signal.ringing)
+    # At the two ends, whatever lies outside the band breaks off and splashes into it.
+    spikes = [0, len(common) - 1]
     for peak in peaks[_alike(shapes, layout)]:
         # A source as far from one receiver as from the next differs from a spike by its echoes and its band.
         may_be_sound = layout.equidistant and _has_echo(common, peak, usual_ringing, layout)
-        if may_be_sound and not _is_sharp(raw(peak - reach, peak + reach)):
-            continue
+        if not may_be_sound or _is_sharp(raw(peak - reach, peak + reach)):
+            spikes.append(peak)
+    half = signal.ringing.shape[1] // 2
+    for peak in spikes:
         first, last = max(peak - half, 0), min(peak + half, len(common))
-        ringing = signal.ringing[:, first - peak + half : last - peak + half]
         heights = power[:, max(peak - reach, 0) : peak + reach + 1].max(axis=1, keepdims=True)
-        added[:, first:last] += _HEADROOM * heights * ringing
+        added[:, first:last] += (
+            _HEADROOM * heights * signal.ringing[:, first - peak + half : last - peak + half]
+        )
     return added
 
 

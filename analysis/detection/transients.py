@@ -13,6 +13,7 @@ from tanklab.analysis.validation import Floats
 
 # Ratios of power. Empirical, from simulated tanks and calls.
 _RISE = 2.0  # over the loudest moment of the hold before, for a sound that begins during another
+_ABRUPT = 10.0  # the same, if the other has not yet died down
 _PRECURSOR = 1e-4  # of what follows within two holds: below it lies the band filter's own ringing
 _ENDED = 1.5  # over the level before a sound, at which it has ended
 _FADED = 0.01  # of a sound's greatest level: what follows adds nothing to its position
@@ -26,13 +27,15 @@ _ONSET = 5.0  # over the level before, for one receiver's first arrival
 class Transient:
     """Samples at which a sound begins, has faded, and is lost in what was there before it.
 
-    snr: its greatest power over the noise, on most receivers. sustained: it stays loud.
+    snr: its greatest power over the noise, on most receivers, and contrast: over what came before it.
+    sustained: it stays loud.
     """
 
     onset: int
     faded: int
     end: int
     snr: float
+    contrast: float
     sustained: bool
 
 
@@ -46,15 +49,26 @@ def find_transients(power: Floats, layout: Layout, redundancy: float, chance: fl
     short = trailing_mean(power, layout.cells(DURATIONS[0]))
     peaks = of_most(trailing_max(slot_max(short, slot), span))
     levels = of_most(trailing_mean(power, layout.hold)[:, ::slot])
-    # The gap lets a sound reach all its receivers before it counts as its own past.
-    gap = span + ceil(layout.cells(DURATIONS[1]) / slot)
+    # A sound must rise, and reach all its receivers, before it counts as its own past.
+    rise = ceil(layout.cells(DURATIONS[1]) / slot)
+    gap = span + rise
     before = np.maximum(_delayed(trailing_mean(levels, 2 * hold), gap + hold // 2, 1), 1)
-    loudest = _delayed(trailing_max(peaks, hold), gap, 0)
+    loudest = _delayed(trailing_max(peaks, max(hold - span + 1, hold // 2)), rise, 0)
     ahead = trailing_max(peaks[::-1], 2 * hold)[::-1]
     heard = (passed > 1) & (peaks > _PRECURSOR * ahead)
     during = _delayed(trailing_max(heard.astype(np.float32), 2 * hold), gap, 0) > 0
-    rising = np.flatnonzero(heard & (passed > _doubted(before)) & (~during | (peaks > _RISE * loudest)))
-    starts = rising[np.diff(rising, prepend=-np.inf) > hold]
+    stands_out = (passed > _doubted(np.maximum(_delayed(levels, gap, 1), 1))) & (peaks > _RISE * loudest)
+    rising = np.flatnonzero(heard & np.where(during, stands_out, passed > _doubted(before)))
+    starts: list[int] = []
+    for start in rising[np.diff(rising, prepend=-np.inf) > hold].tolist():
+        # A sound that swells is one sound: it must have died down, unless the rise is abrupt.
+        swelling = (
+            starts
+            and during[start]
+            and _RISE * loudest[start] > peaks[starts[-1] : start - rise + 1].max(initial=0)
+        )
+        if not swelling or peaks[start : start + gap].max() > _ABRUPT * loudest[start]:
+            starts.append(start)
     found = []
     for start, limit in zip(starts, [*starts[1:], len(levels)], strict=False):
         floor, longest = float(before[start]), layout.longest // slot
@@ -68,8 +82,13 @@ def find_transients(power: Floats, layout: Layout, redundancy: float, chance: fl
         early, late = peaks[start : start + 2 * hold], peaks[start + 3 * longest // 4 : start + longest]
         sustained = faded >= longest and np.median(late) > _SUSTAINED * early.max()
         snr = float(peaks[start : start + min(end, longest)].max())
-        onset = _onset(short, start * slot, slot, max(floor, loudest[start] / _ONSET), layout)
-        found.append(Transient(onset, (start + faded) * slot, (start + end) * slot, snr, bool(sustained)))
+        earlier = peaks[max(start - gap - span, 0) : max(start - gap + 1, 0)].max(initial=0)
+        onset = _onset(
+            short, start * slot, slot, max(_ONSET * floor, _RISE * earlier if during[start] else 0), layout
+        )
+        found.append(
+            Transient(onset, (start + faded) * slot, (start + end) * slot, snr, snr / floor, bool(sustained))
+        )
     return found
 
 
@@ -86,13 +105,16 @@ def _first(flags: np.ndarray, start: int) -> int:
     return start + int(flags[start:].argmax()) if flags[start:].any() else len(flags)
 
 
-def _onset(short: Floats, passed: int, slot: int, floor: float, layout: Layout) -> int:
-    """The first arrival of a sound that most receivers had heard by the slot that begins at ``passed``."""
+def _onset(short: Floats, passed: int, slot: int, least: float, layout: Layout) -> int:
+    """The first arrival of a sound that most receivers had heard by the slot that begins at ``passed``.
+
+    least: the power that an arrival must pass.
+    """
     first = max(passed - layout.lag - layout.cells(DURATIONS[1]), 0)
     part = short[:, first : passed + slot + 2 * layout.hold]
     tops = part.max(axis=1)
     # A snap on one receiver must not hide its first arrival.
-    loud = part > np.maximum(_ONSET * floor, MIN_ONSET_POWER * np.minimum(tops, of_most(tops)))[:, None]
+    loud = part > np.maximum(least, MIN_ONSET_POWER * np.minimum(tops, of_most(tops)))[:, None]
     arrivals = np.where(loud.any(axis=1), loud.argmax(axis=1), np.inf)
     usual = -of_most(-arrivals)
     if not np.isfinite(usual):  # too faint for any one moment to stand out

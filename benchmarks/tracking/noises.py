@@ -115,10 +115,12 @@ def in_open_water(scene: Scene, source: np.ndarray, sent: np.ndarray, rate: floa
     images[1:, 2] = -source[2], 2 * scene.depth - source[2]
     ranges = np.linalg.norm(scene.receivers[:, None] - images, axis=-1)
     delays = (ranges - ranges.min()) / scene.sound_speed
-    count = len(sent) + round(delays.max() * rate) + 1
+    count = len(sent) + round(delays.max() * rate) + 64
     phases = np.exp(-2j * np.pi * delays[..., None] * fft.rfftfreq(count, 1 / rate))
     gains = np.array([1, -1, 0.4]) * np.median(ranges[:, 0]) / ranges
-    return fft.irfft(np.einsum("lr,lrn->ln", gains, phases) * fft.rfft(sent, count), count)
+    heard = fft.irfft(np.einsum("lr,lrn->ln", gains, phases) * fft.rfft(sent, count), count)
+    heard[:, -64:] *= np.hanning(128)[64:]  # where the start's ripples wrap round
+    return heard
 
 
 def grunt(rng: np.random.Generator, rate: float) -> np.ndarray:
