@@ -67,13 +67,13 @@ def write_run(path: Path, shots: int) -> Path:
     return path
 
 
-def measure(run: Path, *options: str) -> Cost:
+def measure(run: Path, *options: str, command: str = "locate") -> Cost:
     own = everything = 0
     cpu: dict[int, float] = {}
     start = time.perf_counter()
     with (run.parent / "output.txt").open("w+") as output:
-        command = [sys.executable, "-m", "tanklab", "locate", str(run), *options]
-        process = psutil.Popen(command, stdout=output, stderr=subprocess.STDOUT)
+        words = [sys.executable, "-m", "tanklab", command, str(run), *options]
+        process = psutil.Popen(words, stdout=output, stderr=subprocess.STDOUT)
         while process.poll() is None:
             if time.perf_counter() - start > DEADLINE:
                 process.kill()
@@ -84,7 +84,7 @@ def measure(run: Path, *options: str) -> Cost:
                 own, everything = max(own, sizes[0]), max(everything, sum(sizes))
             time.sleep(0.1)
         if process.returncode:
-            raise RuntimeError(f"tanklab locate failed:\n{Path(output.name).read_text(errors='replace')}")
+            raise RuntimeError(f"tanklab {command} failed:\n{Path(output.name).read_text(errors='replace')}")
     return Cost(time.perf_counter() - start, sum(cpu.values()), own, everything)
 
 
