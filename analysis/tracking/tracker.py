@@ -27,7 +27,7 @@ MAX_MISSED_BY_CHAIN = 6
 RIGHT_PEAK_SIGMA = 1 / 3
 """Pulse lengths: the most by which a doubtful peak misses if it is the right one. As among echoes."""
 
-_DOUBTS = frozenset({Flag.NO_SIGNAL, Flag.SECONDARY_PEAK, Flag.MISFIT})
+_DOUBTS = frozenset({Flag.NO_SIGNAL, Flag.SECONDARY_PEAK, Flag.MISFIT, Flag.NOT_DETECTED})
 _MAX_CHAINS = 12  # besides those of one estimate
 _SMALLEST_SIGMA = 1e-6  # of the region's width
 
@@ -61,6 +61,7 @@ class Tracker:
         for name, value in (("process_noise", process_noise), ("max_gap", max_gap)):
             if value is not None and not (isinstance(value, Real) and 0 < value < np.inf):
                 raise AnalysisError(f"{name} must be a number above zero; got {value!r}.")
+        self._region = scene.search
         self._widths: Floats = np.ptp(scene.search, axis=1)
         self._right_peak = RIGHT_PEAK_SIGMA * scene.sound_speed / (scene.band[1] - scene.band[0])
         self._noises = PROCESS_NOISES if process_noise is None else np.array([float(process_noise)])
@@ -101,7 +102,7 @@ class Tracker:
 
     def tracks(self) -> list[Track]:
         """All so far, smoothed, in the order of their starts. An estimate that fits no other is in none."""
-        return finished_tracks(self._ended + self._live, self._observations, self._noises)
+        return finished_tracks(self._ended + self._live, self._observations, self._noises, self._region)
 
     def predictions(self, time: float) -> list[tuple[int, Floats, Floats]]:
         """For each track that goes on, the last heard first: its newest estimate's index, and the (3,)

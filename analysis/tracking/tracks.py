@@ -34,12 +34,12 @@ class Track:
 
 
 def finished_tracks(
-    chains: Sequence[Chain], observations: Sequence[Observation], noises: Floats
+    chains: Sequence[Chain], observations: Sequence[Observation], noises: Floats, region: Floats
 ) -> list[Track]:
-    """In the order of their starts. observations: all that were added, in order."""
+    """In the order of their starts. observations: all that were added, in order. region: (3, 2) metres."""
     linked = sorted((chain.observations() for chain in chains), key=lambda own: own[0].number)
     gaps = _bridgeable(linked, observations)
-    tracks = [_smoothed(own, extra, noises) for own, extra in zip(linked, gaps, strict=True)]
+    tracks = [_smoothed(own, extra, noises, region) for own, extra in zip(linked, gaps, strict=True)]
     chosen = _nearest_claims(tracks, observations)
     return [_without(track, track.bridged & ~kept) for track, kept in zip(tracks, chosen, strict=True)]
 
@@ -73,7 +73,7 @@ def _bridgeable(
     return found
 
 
-def _smoothed(own: list[Observation], extra: list[Observation], noises: Floats) -> Track:
+def _smoothed(own: list[Observation], extra: list[Observation], noises: Floats, region: Floats) -> Track:
     rows = sorted(own + extra, key=lambda each: each.number)
     indices = np.array([each.number for each in rows])
     used, free = np.isin(indices, [each.number for each in own]), np.any([each.free for each in own], axis=0)
@@ -88,9 +88,11 @@ def _smoothed(own: list[Observation], extra: list[Observation], noises: Floats) 
     parts = (raw, variances, state.position, state.position_variance)
     back = sure[:, None] * _excess_smoothing(*(part[cells] for part in parts))
     positions = state.position + back * (raw - state.position)
+    positions = np.where(free, positions.clip(*region.T), positions)
     spread = state.position_variance + back * (variances - state.position_variance)
     if sure.any():  # what the estimates share does not average out
         spread += np.median((stated - variances)[sure], axis=0)
+        spread[sure] = np.minimum(spread, stated)[sure]
     sigma, velocities = np.where(free, [np.sqrt(spread), state.velocity], 0.0)
     return Track(indices, times, raw, positions, sigma, velocities, ~used, float(np.median(levels)))
 

@@ -29,7 +29,11 @@ def main() -> int:
     parser.add_argument("--workers", default="1")
     options = parser.parse_args()
     tank, turn = Tank(cylinder=Cylinder()), np.linspace(0, 2 * np.pi, CALLS_A_TURN, endpoint=False)
-    calls = pulses(tank, np.column_stack([0.125 + 0.02 * np.cos(turn), 0.23 + 0.02 * np.sin(turn), DEPTH + 0 * turn]), 1e-3)
+    calls = pulses(
+        tank,
+        np.column_stack([0.125 + 0.02 * np.cos(turn), 0.23 + 0.02 * np.sin(turn), DEPTH + 0 * turn]),
+        1e-3,
+    )
     costs = []
     with tempfile.TemporaryDirectory() as name:
         save_scene(scene_of(tank), scene := Path(name, "scene.toml"))
@@ -43,8 +47,8 @@ def main() -> int:
             costs.append(cost := measure(file, *flags, command="track"))
             summary = json.loads(next(folder.glob("*/tracks.json")).read_text())["summary"]
             print(
-                f"{seconds} s, {file.stat().st_size / 1e6:.0f} MB, {count} calls: {summary}; {cost.seconds:.1f} s, "
-                f"{cost.cpu_seconds:.1f} s of processor, {cost.all_bytes / 1e6:.0f} MB",
+                f"{seconds} s, {file.stat().st_size / 1e6:.0f} MB, {count} calls: {summary}; "
+                f"{cost.seconds:.1f} s, {cost.cpu_seconds:.1f} s of processor, {cost.all_bytes / 1e6:.0f} MB",
                 flush=True,
             )
             if summary["events"] != count:

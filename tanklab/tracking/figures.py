@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
+from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
 from tanklab.analysis.scene import Scene
@@ -90,6 +91,7 @@ def track_figure(events: list[TrackEvent], scene: Scene, title: str, *, simulate
         for number in range(1, min(columns.track.max(initial=0), 2 * len(_COLOURS)) + 1):
             start = tuple(view.shown(columns.smoothed[columns.track == number][0]))
             style: dict[str, Any] = {"color": _colour(number), "size": 9, "weight": "bold", "zorder": 7}
+            style["path_effects"] = [withStroke(linewidth=2.5, foreground="white")]
             water.annotate(str(number), start, (-4, 5), textcoords="offset points", ha="right", **style)
     return figure
 

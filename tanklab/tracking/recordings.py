@@ -55,15 +55,19 @@ def sounds_of_recording(
     )
     assert band is not None
     cell, length = 1 / (band[1] - band[0]), listening.sliding_window or detector.sliding_window
-    if length < _MIN_TIME_BANDWIDTH * cell:
-        raise InputError(
-            f"A sliding window of {length:g} s is too short for the band. Give "
-            f"{_MIN_TIME_BANDWIDTH * cell:.3g} s or more."
-        )
+    shortest = _MIN_TIME_BANDWIDTH * cell
+    for name, value in (("sliding window", length), ("interval", listening.interval or length)):
+        if value < shortest:
+            raise InputError(
+                f"The {name}, {value:g} s, is too short for the band. Give {shortest:.3g} s or more."
+            )
     span = _span(recording, listening.window)
     found = _detections(recording, places, detector, span, work, workers, progress)
     items = [Sound(each.time, None, each.window, each.snr) for each in found if not each.continuous]
-    items += _sliding_windows([each for each in found if each.continuous], span, length, listening.interval)
+    onsets = np.sort([each.clock for each in items])
+    windows = _sliding_windows([each for each in found if each.continuous], span, length, listening.interval)
+    # A window that holds another sound's onset would only locate that sound a second time.
+    items += [each for each in windows if not np.ptp(np.searchsorted(onsets, each.window or ()))]
     items = [each for each in items if span[0] <= each.clock < span[1]]
     items = sorted({each.clock: each for each in items}.values(), key=lambda each: each.clock)
     if spec.scene.walls is not None or spec.replicas is not None:

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -142,3 +143,19 @@ def test_mistakes_are_named():
 def test_the_tracker_does_not_load_the_compiler():
     code = "import sys, tanklab.analysis.tracking.tracker; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], timeout=60, check=False).returncode == 0
+
+
+def test_sigmas_that_overstate_the_scatter_do_not_round_off_corners():
+    path = np.repeat(line((0.1, 0.2), (0.107, 0.2), 8), 3, axis=0)
+    estimates = [replace(each, sigma=6 * each.sigma) for each in heard(path, 5e-5)]
+    (track,), positions = tracked(estimates)
+    assert rms(positions, path) < 1.2 * rms(track.raw, path)  # by the stated sigmas, it is several times
+    assert np.median(track.sigma[:, 0]) > 2e-4
+
+
+def test_wrong_peaks_make_no_track_and_sparse_sure_ones_do():
+    estimates = list(map(doubtful, np.random.default_rng(4).uniform(*SEARCH.T, (41, 3))))
+    assert tracked(estimates)[0] == []
+    path = line((0.04, 0.2), (0.2, 0.22), 41)
+    estimates[::10] = heard(path[::10], 2e-4)
+    assert rms(tracked(estimates)[1], path) < 1e-3
