@@ -98,8 +98,12 @@ class PlanCanvas(Canvas):
                 self.drawn.emit()
 
     def mouseDoubleClickEvent(self, event: Any) -> None:
-        if event.button() == Button.LeftButton and not self.tool:
-            self.mousePressEvent(event) if self._under(event)[1] else self.fit()
+        if event.button() != Button.LeftButton or self.tool:  # a tool would put two stops in one place
+            return
+        if self._under(event)[1]:
+            self.mousePressEvent(event)
+        else:
+            self.fit()
 
     def leaveEvent(self, event: Any) -> None:
         self.pointed.emit(None)

@@ -95,13 +95,16 @@ class BenchFileModel(DocumentModel):
 
         def ask(found: tuple[Bench, bool]) -> None:
             risks, write = self._risks(*found), partial(self._write, document, text, path, saved)
-            self.confirm(risks, write) if risks else write()
+            if risks:
+                self.confirm(risks, write)
+            else:
+                write()
 
         self.worker.submit(inspect, ask)
 
     def _risks(self, bench: Bench, overwrites: bool) -> list[str]:
         control = self._control
-        risks = risky_changes(control.bench, bench) if control.bench else []
+        risks = risky_changes(control.bench, bench)
         if overwrites:
             risks.append(
                 "The file has changed since the form read it, as by teaching. Those changes are lost."
@@ -115,7 +118,10 @@ class BenchFileModel(DocumentModel):
     def _follow(self) -> None:
         def read(document: BenchDocument) -> None:
             unchanged = (document.text, document.path) == (self.document.text, self.document.path)
-            self._outdate(at_once=True) if unchanged or self.document.modified else self._replace(document)
+            if unchanged or self.document.modified:
+                self._outdate(at_once=True)
+            else:
+                self._replace(document)
 
         if self._following and self._control.bench is not None:
             self.worker.submit(partial(_document_of, self._control.bench, self._control.bench_path), read)

@@ -178,3 +178,9 @@ def test_only_a_change_that_could_do_harm_is_asked_about(key, value, risk):
     document.set(key, value)
     risks = risky_changes(load_bench(TEMPLATES / "bench.toml"), parse_model(Bench, document.values()))
     assert [risk in each for each in risks] == ([True] if risk else [])
+
+
+def test_the_first_real_bench_is_asked_about_though_none_was_in_use():
+    simulated = load_bench(TEMPLATES / "bench.toml")
+    assert not risky_changes(None, simulated)
+    assert "voltage limit is 10 V" in risky_changes(None, simulated.replace(simulated=False))[1]

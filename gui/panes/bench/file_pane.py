@@ -61,6 +61,8 @@ class BenchFilePane(FileFormPane):
         else:
             before = " as it was" if control.bench_path and file.document.path == control.bench_path else ""
             cure = "Save once the bench is idle." if control.task else f"Press {_SAVE}."
+            if file.check.bench is None and file.check.remarks:
+                cure = "It has a mistake."
             self.status.say(f"Not in use: sweeps and moves still go by {used}{before}. {cure}", "warning")
         right = file.checked and file.check.bench is not None
         self.save.setEnabled(right and not control.task and not (file.in_use and file.document.path))

@@ -6,10 +6,12 @@ from tanklab.config.bench import Bench, KeepOut
 from tanklab.formatting import millimetres
 
 
-def risky_changes(old: Bench, new: Bench) -> list[str]:
+def risky_changes(old: Bench | None, new: Bench) -> list[str]:
     """A sentence for each limit that is looser, and for each change to where the tool goes."""
-    if old.simulated and not new.simulated:  # the simulated limits vouch for nothing
+    if not new.simulated and (old is None or old.simulated):  # simulated limits vouch for nothing
         return list(_first_use(new))
+    if old is None:
+        return []
     return [*_drive(old, new), *_room(old, new), *_motion(old, new)]
 
 
