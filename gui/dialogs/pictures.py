@@ -2,7 +2,6 @@
 
 import logging
 import re
-import threading
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -19,7 +18,7 @@ from tanklab.gui.workers.thread import Worker
 logger = logging.getLogger(__name__)
 
 _WINDOW = "Whole window"
-_CLOSING_DEADLINE = 30.0  # seconds that a closing window waits for a picture
+_CLOSING_DEADLINE = 30.0  # seconds that the program's end waits for a picture
 
 
 def pictures_in_sight(window: Any) -> list[Picture]:
@@ -76,12 +75,8 @@ class PictureSaver(QtCore.QObject):
         self._ask(stem + self._suffix, "Figures (*.pdf *.svg *.png *.eps *.tif *.tiff *.jpg)", write)
 
     def close(self) -> None:
-        if self.busy:
-            finished = threading.Event()
-            self._worker.submit(finished.set)
-            finished.wait(_CLOSING_DEADLINE)
-        self._worker.close()
-        self._process.close()
+        self._worker.submit(self._process.close)  # after any picture that is being saved
+        self._worker.close(_CLOSING_DEADLINE)
 
     def _ask(self, name: str, names: str, write: Callable[[Path], None]) -> None:
         def chosen(path: Path) -> None:

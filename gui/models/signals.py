@@ -15,6 +15,7 @@ KINDS = ("Records", "Raw", "Spectrum")
 _QUICK_SAMPLES = 20_000  # in all the records together: a few milliseconds of FFTs
 _PER_PERIOD = 32  # points, at which a sine's peak is missed by 0.5% at most
 _MOST_INTERPOLATED = 1 << 21  # points of a record; a longer one is shown as its samples
+_BLOCK = 256  # points: under a pixel's worth when a million are in view
 _FEWEST_BINS = 2048
 _FEWEST_FOR_PASCALS = 16  # samples, as for a pulse's level
 _FLOOR = 1e-15  # keeps zero finite in dB
@@ -54,6 +55,15 @@ class Curve:
         low, high = sorted(ends)
         return low, high
 
+    @cached_property
+    def coarse(self) -> tuple[int, NDArray[Any]] | None:
+        """Of a long curve: a count, and the least and the most of each so many values, in turn."""
+        if len(self.values) < _BLOCK**2:
+            return None
+        starts = np.arange(0, len(self.values), _BLOCK)
+        pairs = [np.minimum.reduceat(self.values, starts), np.maximum.reduceat(self.values, starts)]
+        return _BLOCK, np.column_stack(pairs).ravel()
+
     def at(self, x: float) -> float | None:
         """The nearest point; None outside the curve."""
         index = round((x - self.start) / self.step)
@@ -64,7 +74,10 @@ class Curve:
         if between is None:
             return self.extremes[1] - self.extremes[0]
         first, last = (max(0, int(np.ceil((x - self.start) / self.step))) for x in sorted(between))
-        part = self.values[first:last]
+        part, whole = self.values[first:last], (-(-first // _BLOCK), last // _BLOCK)
+        if self.coarse is not None and whole[0] < whole[1]:
+            edges = self.values[first : whole[0] * _BLOCK], self.values[whole[1] * _BLOCK : last]
+            part = np.concatenate([*edges, self.coarse[1][2 * whole[0] : 2 * whole[1]]])
         return abs(self.gain) * (float(part.max()) - float(part.min())) if len(part) else None
 
 
@@ -104,6 +117,9 @@ def read_signals(request: Request) -> Signals:
     viewed, notes, raw = request.frame.viewed, [], False
     curves = [Curve(p, viewed.records[p].real, viewed.t0, 1 / viewed.sample_rate) for p in request.places]
     unit = viewed.unit
+    if not all(np.isfinite(curve.values).all() for curve in curves):
+        curves = [replace(each, values=np.nan_to_num(each.values, posinf=0, neginf=0)) for each in curves]
+        notes.append("Samples that are not numbers are shown as zero.")
     if request.kind == "Raw":
         try:
             curves, raw = _raw(request), True
@@ -118,7 +134,7 @@ def read_signals(request: Request) -> Signals:
     if not raw:
         curves = list(map(_spectrum if request.kind == "Spectrum" else _interpolated, curves))
     for curve in curves:
-        _ = curve.extremes  # found on this thread
+        _ = curve.extremes, curve.coarse  # found on this thread
     return Signals(request, curves, unit, detail, notes)
 
 
@@ -163,7 +179,8 @@ def _in_pascals(frame: Frame, curves: list[Curve]) -> list[Curve]:
     if records.shape[1] < _FEWEST_FOR_PASCALS:
         raise _UnavailableError("The records are too short.")
     # Of the loudest record: the others may hold only noise.
-    carrier = main_frequency(records[np.ptp(records, axis=1).argmax()], frame.viewed.sample_rate)[0]
+    loudest = np.nan_to_num(records[np.nan_to_num(np.ptp(records, axis=1)).argmax()])
+    carrier = main_frequency(loudest, frame.viewed.sample_rate)[0]
     converted = []
     for curve in curves:
         channel, gain = frame.inputs[curve.place]
@@ -179,7 +196,7 @@ def _interpolated(curve: Curve) -> Curve:
     if not 2 < count <= _MOST_INTERPOLATED // 2:
         return curve
     # Without the line between its ends, the record has no step to ring at.
-    ends = curve.values[[0, -1]].astype(float)
+    ends = float(curve.values[0]), float(curve.values[-1])
     size = 1 << count.bit_length()
     spectrum = np.fft.rfft(curve.values - np.linspace(*ends, count), size)
     needed = _PER_PERIOD * np.abs(spectrum).argmax() / size

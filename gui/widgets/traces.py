@@ -1,6 +1,6 @@
 """Drawing records of any length at the screen's resolution."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,7 @@ class Line:
     gate: Any = None
     arrivals: Any = None
     reach: float | None = None  # from the lane, beyond which the line is cut off
+    coarse: tuple[int, NDArray[Any]] | None = None  # a count, and the least and most of each so many values
 
 
 def outline(line: Line, low: float, high: float, columns: int) -> NDArray[np.float64]:
@@ -41,6 +42,11 @@ def outline(line: Line, low: float, high: float, columns: int) -> NDArray[np.flo
     last = int(np.clip(np.ceil((high - line.start) / line.step) + 1, first, len(line.values)))
     values = line.values[first:last]
     each = len(values) // max(columns, 1)
+    if line.coarse is not None and each >= 2 * line.coarse[0]:
+        count, extremes = line.coarse
+        return outline(
+            replace(line, values=extremes, step=line.step * count / 2, coarse=None), low, high, columns
+        )
     if each < 3:
         places = np.arange(first, last)
     else:

@@ -49,8 +49,8 @@ def signals_figure(
         if overlaid:
             key[name] = Line2D([], [], color=line.get_color(), ls=dashes)
         else:
-            ground = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
-            axes.text(0.985, 0.09, name, transform=axes.transAxes, ha="right", size=SMALL_TYPE, bbox=ground)
+            beside = name.replace(" ", "\n")
+            axes.text(1.02, 0.5, beside, transform=axes.transAxes, va="center", size=SMALL_TYPE)
         if gate is not None:
             axes.axvspan(*gate, color=_SHADE, lw=0, zorder=0)
             marks["gate"] = Patch(color=_SHADE)

@@ -8,9 +8,10 @@ from tanklab import export_run, import_run
 from tanklab.analysis.field import measure_pulse
 from tanklab.gui.models.frames import Frame, Input, files_frame, read_files, stored_frame
 from tanklab.gui.models.run_model import RunModel
-from tanklab.gui.models.signals import Request, read_signals
+from tanklab.gui.models.signals import Curve, Request, read_signals
 from tanklab.gui.panes.signals.pane import SignalsPane
 from tanklab.gui.qt import Qt, QtCore, QtGui, QtWidgets
+from tanklab.gui.widgets.traces import Line, outline
 from tanklab.instruments.protocols import Trace
 from tanklab.readers import ReadOptions
 from tanklab.store.follower import RunFollower, ViewedShot
@@ -93,7 +94,7 @@ def test_the_axis_the_cursors_and_the_pointer_measure(bare):
         bare.drag(screen.markers.cursors[cursor], place, 0)
     first, second = screen.cursor_places
     assert (first, second) == pytest.approx((20e-6, 120e-6), abs=1.5e-6)
-    assert "needs a scene" in pane.between.full_text and "µV from A to B" in bare.tags[0]
+    assert "needs a scene" in pane.between.full_text and bare.tags[0].endswith("µV")
     bare.model.set_options(sound_speed=1500.0)
     assert f"= {1.5e6 * (second - first):.4g} mm at 1500 m/s" in pane.between.full_text
 
@@ -119,6 +120,16 @@ def test_pascals_are_those_that_a_field_measures(table):
     assert signals.curves[0].peak_to_peak() == pytest.approx(pulse.peak_to_peak, rel=0.01)
     both = read_signals(Request(frame, "Records", (0, 1), True))
     assert both.unit == "V" and "no sensitivity for scope channel 1." in both.notes[0]
+
+
+def test_a_long_record_keeps_its_extremes_wherever_it_is_cut():
+    random = np.random.default_rng(0)
+    curve = Curve(0, random.standard_cauchy(200_003), 0.0, 1.0)
+    for first, last in np.sort(random.integers(0, 201_000, (50, 2))):
+        assert curve.peak_to_peak((first, last)) == np.ptp(curve.values[first:last])
+    points = outline(Line(curve.values, 0.0, 1.0, coarse=curve.coarse), 0, 200_003, 100)
+    assert len(points) < 300 and (points[:, 1].min(), points[:, 1].max()) == curve.extremes
+    assert points[points[:, 1].argmax(), 0] == pytest.approx(curve.values.argmax(), abs=2000)
 
 
 def test_a_sound_outside_the_calibration_stays_in_volts():

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from tanklab.analysis.results import Heatmap
 from tanklab.gui.models.frames import Frame
 from tanklab.gui.panes.heatmap.map_view import MapView
 from tanklab.gui.widgets.plots import limits_in_view
@@ -28,16 +29,18 @@ def _map(view: MapView) -> dict[str, Any]:
         "trail": np.array(view.plan.overlay.trail),
         "label": view.bar.getAxis("left").labelText,
         "levels": tuple(view.bar.levels()),
-        "slices": [_slice(each, view.searched_only) for each in slices],
+        "slices": [_slice(each, view.mapped.heatmap, view.searched_only) for each in slices],
     }
 
 
-def _slice(shown: Any, searched_only: bool) -> dict[str, Any]:
+def _slice(shown: Any, heatmap: Heatmap, searched_only: bool) -> dict[str, Any]:
     image, scale = shown.image, shown.overlay.scale
     box = image.mapRectToParent(image.boundingRect())
     return {
         "plane": shown.overlay.plane,
-        "through": shown.through.copy(),
+        "through": [
+            axis[np.abs(axis - at).argmin()] for axis, at in zip(heatmap.axes, shown.through, strict=True)
+        ],
         "values": np.array(image.image),
         "extent": np.array([[box.left(), box.right()], [box.top(), box.bottom()]]) / scale,
         "limits": limits_in_view(shown.plot, shown.region(searched_only)) / scale,

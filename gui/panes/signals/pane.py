@@ -144,6 +144,8 @@ class SignalsPane(Pane):
         self._source += 1
         self.channels.reset()
         self.scope.upright.release()
+        self._asked = None
+        self._show_empty(None)  # also out of sight, or the last run's traces would greet the next look
         self.invalidate()
 
     def _take(self, source: int, shown: Shown, signals: Signals) -> None:

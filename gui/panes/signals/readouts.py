@@ -31,7 +31,7 @@ def tag_text(signals: Signals, curve: Curve, cursors: list[float]) -> str:
         return f"{name} peak {curve.extremes[1]:.1f} dB"
     text = f"{name} {level_text(curve.peak_to_peak() or 0.0, signals.unit)} p-p"
     if cursors and (between := curve.peak_to_peak((cursors[0], cursors[1]))) is not None:
-        text += f", {level_text(between, signals.unit)} from A to B"
+        text += f", A-B {level_text(between, signals.unit)}"
     return f"{text}, CLIPPED" if signals.frame.viewed.clipped[curve.place] else text
 
 

@@ -41,7 +41,8 @@ class Across:
         step, span = min(each.step for each in signals.curves), end - start
         if signals.spectrum:
             return cls("frequency", *(("kHz", 1e-3) if span > 2e3 else ("Hz", 1.0)), start, end, step)
-        unit, per_si = ("µs", 1e6) if span < 5e-3 else ("ms", 1e3) if span < 5 else ("s", 1.0)
+        most = max(span, abs(start), abs(end))
+        unit, per_si = ("µs", 1e6) if most < 5e-3 else ("ms", 1e3) if most < 5 else ("s", 1.0)
         return cls("time", unit, per_si, start, end, step)
 
     @property

@@ -22,7 +22,7 @@ _LEAST_DRAG = 3  # pixels: less is a click, which sets nothing
 
 
 class Screen(Canvas):
-    """``cursors`` are in seconds or hertz, by the name of the horizontal axis."""
+    """``cursors`` are by the name of the horizontal axis: the axis they were put on, and their places."""
 
     measured = Signal()  # a readout may have changed
     dragged = Signal(object)  # the changes to the LocateSettings
@@ -37,7 +37,7 @@ class Screen(Canvas):
         self.traces, self.markers, self.upright = Traces(self.plot), Markers(self.plot), Upright()
         self.signals: Signals | None = None
         self.across: Across | None = None
-        self.cursors: dict[str, list[float]] | None = None
+        self.cursors: dict[str, tuple[Across, list[float]]] | None = None
         self.band: tuple[float, float] | None = None
         self._mapped: MapResult | None = None
         self._settings = LocateSettings()
@@ -97,16 +97,13 @@ class Screen(Canvas):
 
     @property
     def cursor_places(self) -> list[float]:
-        """None, or two. They start within the view, and again if the record no longer holds them."""
+        """None, or two. They start within the view, and again on a record of another span."""
         if self.cursors is None or self.signals is None or (across := self.across) is None:
             return []
-        places = self.cursors.get(across.name)
-        if (
-            places is None
-            or min(places) < across.start - across.step
-            or max(places) > across.end + across.step
-        ):
-            places = self.cursors[across.name] = list(map(self._rounded, np.linspace(*self.span, 4)[1:3]))
+        placed_on, places = self.cursors.get(across.name, (across, []))
+        if not places or not placed_on.resembles(across):
+            places = list(map(self._rounded, np.linspace(*self.span, 4)[1:3]))
+            self.cursors[across.name] = (across, places)
         return places
 
     def readout(self) -> str:
@@ -151,7 +148,11 @@ class Screen(Canvas):
         marks.lanes, marks.cursors = len(extremes), [place * across.per_si for place in cursors]
         marks.record = (across.start * across.per_si, across.end * across.per_si)
         marks.ends = [None if end is None else end * across.per_si for end in self.window_ends]
-        marks.gates = {n: (-int(e.lane), *e.gate) for n, e in enumerate(lines) if e.gate is not None}
+        marks.gates = {
+            number: (-int(line.lane), line.gate[0], line.gate[1])
+            for number, line in enumerate(lines)
+            if line.gate is not None
+        }
         marks.tags = [
             Tag(-int(line.lane), line.colour, readouts.tag_text(signals, curve, cursors))
             for line, curve in zip(lines, signals.curves, strict=True)
@@ -187,6 +188,7 @@ class Screen(Canvas):
                 curve.values, per_si * curve.start, per_si * curve.step, gain * curve.gain, lane=-lane
             )
             line.offset = gain * (curve.offset - self.upright.centres[lane]) - lane
+            line.coarse = curve.coarse
             line.colour, line.reach = theme.receiver_colour(signals.receiver(curve)), HALF_LANE
             if gates is not None:
                 line.gate = per_si * gates[curve.place]
