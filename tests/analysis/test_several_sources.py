@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.signal import chirp
 
-from benchmarks.sources import open_water
+from benchmarks.sources import added, open_water
 from tanklab.analysis import AnalysisError, LocateSettings, Locator
 from tanklab.analysis.methods.joint import Freedom, no_sources, position_sigmas, refined
 from tanklab.analysis.propagation.three_ray import ray_delays, steering
@@ -72,6 +72,15 @@ def test_three_rays_find_a_weak_source_that_starts_after_the_first_has_ended(met
 def test_the_echo_of_a_wall_that_the_scene_omits_is_no_second_source(lasting):
     shot = open_water(1, 3, echoes=0.4, snr_db=40, lasting=lasting)
     assert all(len(located(each.records, each.scene, sources="auto").estimates) == 1 for each in shot)
+
+
+def test_what_the_ends_of_a_record_cut_off_two_lasting_sounds_is_no_third_source():
+    _, strong, weak = shots = open_water(0, 3, lasting=True)
+    for first, second in ((strong, weak), (weak, shots[0])):
+        found = located(added(first, second, -6), first.scene, method="ml", sources="auto").estimates
+        assert [miss(each, shot.truth) < 3 for each, shot in zip(found, (first, second), strict=True)] == [
+            True
+        ] * 2
 
 
 def test_more_sources_than_there_are_or_than_receivers_can_separate_are_listed_and_not_believed():

@@ -20,7 +20,7 @@ from tanklab.analysis.methods.reference import phases_of
 from tanklab.analysis.methods.three_ray.likelihood import WHITENING_FLOOR, Likelihood
 from tanklab.analysis.methods.three_ray.quality import ThreeRayQuality, beats_noise
 from tanklab.analysis.methods.three_ray.sbl_objective import SblObjective
-from tanklab.analysis.propagation.three_ray import ray_delays, steering
+from tanklab.analysis.propagation.three_ray import longest_lag, ray_delays, steering
 from tanklab.analysis.quality import thresholds
 from tanklab.analysis.quality.flags import Flag, ModelFit, not_detected, resolution, with_flag
 from tanklab.analysis.results import Estimate
@@ -183,13 +183,23 @@ class RaySources:
         gained, wanting = self._left(without) - self._left(fit), self._left(without) - noise
         return gained >= thresholds.MIN_EXPLAINED_BY_FURTHER_RAYS * wanting
 
+    def _faintest(self) -> float:
+        """The share of the strongest source's energy that another must have.
+
+        A record's ends cut a lasting sound's rays at different points, for half the longest lag on average.
+        What that leaves looks like a source.
+        """
+        duration = self._time_bandwidth / float(np.ptp(self._spectra.frequencies))
+        cut = 0.0 if self._gating.has_onset else longest_lag(self._scene) / 2 / duration
+        return max(10 ** (thresholds.MIN_LEVEL_BY_RAYS / 10), cut)
+
     def _stands(self, fit: JointFit, index: int) -> bool:
         """Whether the source is neither noise, nor an echo or an error of another's."""
         energies, without = self._energies(fit), refined(fit.others(index), self._freedom)
         return (
             self._beats_noise(fit, without)
             and self._explains(fit, without)
-            and energies[index] > energies.max() * 10 ** (thresholds.MIN_LEVEL_BY_RAYS / 10)
+            and energies[index] > energies.max() * self._faintest()
             and self._apart(fit.positions[index], fit.others(index).positions)
         )
 
