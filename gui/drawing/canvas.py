@@ -37,7 +37,7 @@ class PlanCanvas(Canvas):
         self._zoomed = False
         self.setMouseTracking(True)
         self.plot.vb.sigRangeChangedManually.connect(lambda _: setattr(self, "_zoomed", True))
-        self.plot.vb.sigResized.connect(lambda _: self._zoomed or self.fit())
+        self.plot.vb.sigResized.connect(lambda _: None if self._zoomed else self.fit())
 
     def show_drawing(self, drawing: Drawing, axes: Axes) -> None:
         self.item.drawing = drawing

@@ -131,7 +131,7 @@ def _item(table: Any, name: Any) -> Any:
 def _assign(table: Any, name: Any, value: Any, *, top: bool = False) -> None:
     """Lists and tables are changed item by item, which keeps their layout and the comments in them."""
     exists = name < len(table) if isinstance(name, int) else name in table
-    old = table[name] if exists else None
+    old: Any = table[name] if exists else None
     if exists and same(old.unwrap() if hasattr(old, "unwrap") else old, value):
         return
     if isinstance(value, list) and isinstance(old, Array):

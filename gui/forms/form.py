@@ -13,7 +13,7 @@ from tanklab.gui.forms.wording import Remark
 from tanklab.gui.qt import Qt, QtCore, QtWidgets
 from tanklab.gui.widgets.basic import Label, Policy, column, holder, set_role, set_tip
 
-_EDITORS = {
+_EDITORS: dict[str, Any] = {
     **dict.fromkeys(("rows", "lines", "table"), LinesEditor),
     **dict.fromkeys(("choice", "driver"), ChoiceEditor),
     **dict.fromkeys(("flag", "optional"), FlagEditor),

@@ -61,7 +61,7 @@ def test_a_changed_bench_is_used_only_once_it_is_saved_and_its_risks_are_accepte
     assert control.position is None and "Measured in May" in user.bench_file.read_text()
 
 
-def test_a_real_bench_is_made_from_nothing_and_never_saved_over_a_runs_record(user, stored_run):
+def test_a_real_bench_is_made_a_runs_record_is_spared_and_a_wrong_file_is_mended(user, stored_run):
     pane, control = bench_form(user), user.window.control
     pane.new.menu().actions()[1].trigger()
     user.wait(lambda: "Generator address: a real bench needs it" in pane.problems.text())
@@ -85,17 +85,15 @@ def test_a_real_bench_is_made_from_nothing_and_never_saved_over_a_runs_record(us
     user.wait(lambda: user.window.toolbar.badge.text() == "REAL BENCH")
     assert not control.connected and not control.bench.has_stage and len(control.bench.sensitivity) == 1
 
-
-def test_a_file_that_will_not_open_is_mended_in_the_form(user):
     (wrong := user.folder / "wrong.toml").write_text(user.bench_file.read_text() + "[tool]\nradius = 6\n")
-    pane = bench_form(user)
+    user.settle()
     pane.new.menu().actions()[-1].trigger()
     user.pick(wrong)
     user.wait(lambda: pane.problems.text().startswith("Tool radius: 6000 mm is outside the limits"))
     user.type(pane.form.editors["tool.radius"], "6")
     user.wait(pane.save.isEnabled)
     user.click(pane.save)
-    user.wait(lambda: user.window.control.bench_path == wrong)
+    user.wait(lambda: control.bench_path == wrong)
     assert 'radius = "6 mm"' in wrong.read_text()
 
 

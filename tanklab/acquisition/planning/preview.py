@@ -103,7 +103,7 @@ def _previewed(sweep: Sweep, values: Values, plan: Plan | None) -> PreviewedWave
     )
 
 
-def _thinned(x: NDArray[np.float64], y: NDArray[np.float64]) -> NDArray[np.float64]:
+def _thinned(x: NDArray[np.floating[Any]], y: NDArray[np.float64]) -> NDArray[np.float64]:
     """(N, 2), with the lowest and the highest of each stretch, so that no peak is lost."""
     if len(x) <= _POINTS:
         return np.column_stack([x, y])
