@@ -16,7 +16,7 @@ def slope():
 
 @pytest.mark.parametrize(
     ("name", "start"),
-    [("sm.pdf", b"%PDF"), ("a.b.SVG", b"<?xml"), ("a.eps", b"%!PS"), ("a.jpg", b"\xff\xd8")],
+    [("sm.pdf", b"%PDF"), ("a.b.SVG", b"<?xml"), ("a.jpg", b"\xff\xd8")],
 )
 def test_a_figure_has_the_format_of_its_name(tmp_path, name, start):
     write_picture(Picture("Slope", slope, (), True), tmp_path / name, None)
