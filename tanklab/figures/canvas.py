@@ -69,8 +69,9 @@ def png_bytes(figure: Figure) -> bytes:
 
 def figure_bytes(figure: Figure, ending: str, **options: Any) -> bytes:
     """``options`` are those of ``savefig``."""
+    options.setdefault("dpi", "figure")
     image = io.BytesIO()
     with DRAWING, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script shows as boxes
-        figure.savefig(image, format=ending, facecolor="white", **{"dpi": "figure"} | options)
+        figure.savefig(image, format=ending, facecolor="white", **options)
     return image.getvalue()

@@ -28,12 +28,12 @@ from tanklab.formatting import length_number, length_text, length_unit
 _RELIABLE, _UNRELIABLE = "#22d3ee", "#ff5252"
 _OUTLINE = [withStroke(linewidth=3.2, foreground=INK)]
 # Open in the middle, so that it does not hide a narrow peak.
-_CROSSHAIR = Path(
+CROSSHAIR = Path(
     [(reach * x, reach * y) for x, y in [(1, 0), (0, 1), (-1, 0), (0, -1)] for reach in (0.5, 1.0)],
     [Path.MOVETO, Path.LINETO] * 4,
 )
 _TRUTH: dict[str, Any] = {
-    "marker": _CROSSHAIR,
+    "marker": CROSSHAIR,
     "color": "#7dff8a",
     "mew": 1.5,
     "ls": "",

@@ -15,6 +15,7 @@ from tanklab.analysis.results import Estimate
 from tanklab.analysis.scene import Scene
 from tanklab.analysis.validation import Floats
 from tanklab.figures.canvas import BAD, INK, elided
+from tanklab.figures.heatmap import CROSSHAIR
 from tanklab.figures.paper import COLUMN, SMALL_TYPE, TWO_COLUMNS, TYPE_SIZE, add_key, paper_figure
 from tanklab.figures.scene_view import AXIS_NAMES, RECEIVER, View
 from tanklab.formatting import length_text, position_text
@@ -23,7 +24,14 @@ _SIGMAS_FOR_95 = 2.448  # in two dimensions
 _ESTIMATE = "#e81f85"
 _HALO = [withStroke(linewidth=2.2, foreground="white")]
 _RING: dict[str, Any] = {"marker": "o", "mfc": "none", "mew": 1, "ls": "", "path_effects": _HALO}
-_TRUTH: dict[str, Any] = {"marker": "+", "color": INK, "mew": 0.8, "ms": 5, "ls": "", "path_effects": _HALO}
+_TRUTH: dict[str, Any] = {
+    "marker": CROSSHAIR,
+    "color": INK,
+    "mew": 0.8,
+    "ms": 9,
+    "ls": "",
+    "path_effects": _HALO,
+}
 _MAP_WIDTH = 2.2  # inches that a column leaves beside the axis and the colour bar
 _HEIGHTS = (0.6, 3.2)  # inches of one map
 
@@ -66,7 +74,9 @@ def maps_figure(*, maps: Sequence[dict[str, Any]], truth: Floats | None) -> Figu
             "\n".join([*heading, column[0].get_title("left")]), loc="left", size=SMALL_TYPE, parse_math=False
         )
         figure.colorbar(image, ax=list(column), label=each["label"], aspect=30)
-    add_key(figure, key | {"receiver": Line2D([], [], **RECEIVER | {"markersize": 6})})
+    key["receiver"] = Line2D([], [], **RECEIVER)
+    key["receiver"].set_markersize(6)
+    add_key(figure, key)
     return figure
 
 
@@ -87,16 +97,17 @@ def positions_figure(
     """
     figure = paper_figure(max(_height(limits), 1.1) + 1.1)
     axes, known = figure.add_subplot(), np.isfinite(values)
-    size, key = float(np.clip(6000 / len(np.unique(places, axis=0)), 1, 50)), {}
+    size, (x, y) = float(np.clip(6000 / len(np.unique(places, axis=0)), 1, 50)), places.T
+    key: dict[str, Any] = {}
     dots: dict[str, Any] = {"marker": "s", "rasterized": len(places) > 5000}
     if not known.all():
-        key["no value"] = axes.scatter(*places[~known].T, s=min(size, 6), c="#bcc4cf", lw=0, **dots)
+        key["no value"] = axes.scatter(x[~known], y[~known], s=min(size, 6), c="#bcc4cf", lw=0, **dots)
     if unreliable.any():
-        axes.scatter(*places[unreliable].T, s=(np.sqrt(size) + 2.5) ** 2, c=BAD, lw=0, **dots)
+        axes.scatter(x[unreliable], y[unreliable], s=(np.sqrt(size) + 2.5) ** 2, c=BAD, lw=0, **dots)
         key["unreliable"] = Line2D([], [], marker="s", mfc="none", color=BAD, ls="")
     low, high = levels
     coloured = axes.scatter(
-        *places[known].T, s=size, c=values[known], cmap="viridis", vmin=low, vmax=high, lw=0, **dots
+        x[known], y[known], s=size, c=values[known], cmap="viridis", vmin=low, vmax=high, lw=0, **dots
     )
     axes.set(xlim=limits[0], ylim=limits[1, ::-1] if downward else limits[1], aspect="equal")
     axes.set(xlabel=labels[0], ylabel=labels[1])
