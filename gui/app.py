@@ -95,7 +95,6 @@ def take_screenshot(analysis: AnalysisProcess, opening: Opening, picture: Path) 
 
     With nothing to open, the demo bench fires one shot, which is not stored.
     """
-    application()  # which finds the formats
     screenshot_format(picture)
     errors: list[Exception] = []
     path, demo = opening.path, opening == Opening()
