@@ -119,7 +119,9 @@ def table_of(result: Calibration) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = []
     for parameter in result.parameters:
         name, start, value, sigma, unit = parameter.cells(room)
-        change = f"{float(value) - float(start):+.3f}" if start and value and sigma else ""
+        # A plate's reflection is an RMS, which cannot be set against the signed guess.
+        compared = start and value and sigma and not name.startswith("reflection.")
+        change = f"{float(value) - float(start):+.3f}" if compared else ""
         rows.append((name, start, value, sigma, change, unit))
     return rows
 

@@ -44,7 +44,7 @@ class ScanModel(TankStep):
         self.typed = dict.fromkeys(ENTRIES, "")
         self._task = ""
         state.control.changed.connect(self._lend_to_pings)
-        state.model.options_changed.connect(self.changed)
+        state.model.options_changed.connect(self.outdate)
 
     def type(self, entry: str, text: str) -> None:
         self.typed[entry] = text.strip()

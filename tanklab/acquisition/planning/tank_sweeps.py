@@ -133,8 +133,9 @@ def _places(bench: Bench, across: int) -> Points:
     tank, box = bench.tank, _reachable(bench)
     if np.any(box[:, 0] > box[:, 1]):
         return np.zeros((0, 3))
-    inner = [np.add(side, WALL_GAP * np.ptp(side) * np.array([1, -1])) for side in (tank.x, tank.y)]
-    axes = [np.linspace(*ends.clip(*box[axis]), across) for axis, ends in enumerate(inner)]
+    sides = np.array([tank.x, tank.y])
+    inner = (sides + WALL_GAP * np.diff(sides) * [1, -1]).clip(box[:2, :1], box[:2, 1:])
+    axes = [np.linspace(low, high, across) for low, high in inner]
     axes.append((tank.depth * np.array(DEPTHS)).clip(*box[2]))
     # On whole millimetres, for a hand to find and a table to show.
     whole = [
