@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from scipy.interpolate import CubicSpline
+from scipy.ndimage import map_coordinates
 
 from tanklab.analysis.calibration.arrivals import RAYS, Arrivals
 from tanklab.analysis.calibration.result import Calibration
@@ -91,7 +91,8 @@ def _draw_envelope(axes: Axes, arrivals: Arrivals, scale: float) -> None:
     fine = np.linspace(arrivals.times[0], arrivals.times[-1], 4 * len(arrivals.times))
     pair = np.array([arrivals.measured[typical], arrivals.modelled[typical]])
     baseband = pair * np.exp(-2j * np.pi * arrivals.frequency * arrivals.times)
-    measured, modelled = np.abs(CubicSpline(arrivals.times, baseband, axis=1)(fine))
+    places = np.linspace(0, len(arrivals.times) - 1, len(fine))[None]
+    measured, modelled = (np.abs(map_coordinates(row, places, mode="nearest")) for row in baseband)
     times = fine * scale
     axes.plot(times, measured, color=INK, lw=1.1)
     axes.plot(times, modelled, color=_MODEL, lw=1.0, ls="--")
@@ -110,4 +111,4 @@ def _draw_errors(axes: Axes, arrivals: Arrivals, scale: float) -> None:
 
 
 def _title(axes: Axes, text: str) -> None:
-    axes.set_title(text, loc="left", size=9, color=INK, pad=4)
+    axes.set_title(text, loc="left", size=9, color=INK, pad=4, y=1)
