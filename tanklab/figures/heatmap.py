@@ -23,6 +23,7 @@ from tanklab.figures import canvas
 from tanklab.figures.canvas import BAD, CAUTION, GOOD, INK, MUTED
 from tanklab.figures.rays import STRIP_HEIGHT, draw_fit
 from tanklab.figures.scene_view import AXIS_NAMES, RECEIVER, WALL, View, limits_around
+from tanklab.figures.series import reused_figure
 from tanklab.formatting import length_number, length_text, length_unit
 
 _RELIABLE, _UNRELIABLE = "#22d3ee", "#ff5252"
@@ -67,9 +68,12 @@ def heatmap_figure(
     receiver_numbers: Sequence[int] | None = None,
     simulated: bool = False,
     fit: RayFit | None = None,
+    reuse: bool = False,
 ) -> Figure:
     """``estimates`` are best first. A volume is shown as three slices through the best, or, so that no
     source is hidden, as three views of the highest scores if there are several.
+
+    reuse: draw on ``reused_figure``, which is quicker for many PNGs.
     """
     best = estimates[0]
     subject = _subject(heatmap, estimates, None if truth is None else np.asarray(truth, float))
@@ -85,7 +89,8 @@ def heatmap_figure(
     reasons = _reason_lines(best, side + _SIDE)
     top = 1.25 + _LINE * (len(reasons) + len(_source_lines(estimates, scene)))
     bottom = top + max(height, 5.0) + 0.55
-    figure = canvas.new_figure(side + _SIDE + 0.35, bottom + (0 if fit is None else STRIP_HEIGHT))
+    size = (side + _SIDE + 0.35, bottom + (0 if fit is None else STRIP_HEIGHT))
+    figure = reused_figure(*size, layout=tuple(searched)) if reuse else canvas.new_figure(*size)
     _write_heading(figure, subject, scene, title, reasons, simulated)
 
     plan = canvas.place_axes(figure, _GUTTER, top, width, height)
@@ -267,13 +272,14 @@ def _draw_profile(axes: Axes, axis: int, scene: Scene, subject: _Subject) -> Non
 
 
 def _draw_key(figure: Figure, left: float, top: float, subject: _Subject, scene: Scene) -> None:
-    bar = figure.colorbar(
-        subject.colours, canvas.place_axes(figure, left, top, _SIDE, 0.13), orientation="horizontal"
-    )
+    bar = canvas.place_axes(figure, left, top, _SIDE, 0.13)  # matplotlib's own colour bar cannot be reused
+    shades, extent = np.linspace(0, 1, 256)[None], (*subject.colours.get_clim(), 0, 1)
+    bar.imshow(shades, cmap=subject.colours.cmap, extent=extent, aspect="auto", interpolation="nearest")
+    bar.set_yticks([])
+    bar.spines[:].set_color(INK)
     joined = len(subject.estimates) > 1 and subject.estimates[1].level is not None
     scale_name = "each source's own map" if joined else "relative to the peak"
-    bar.set_label(f"{subject.heatmap.method} score, {scale_name}", color=MUTED, fontsize=9)
-    bar.ax.tick_params(labelsize=8.5, colors=MUTED)
+    bar.set_xlabel(f"{subject.heatmap.method} score, {scale_name}", color=MUTED, fontsize=9)
     best = subject.estimates[0]
     entries = {"estimate": Line2D([], [], markersize=10, **_ring(best))}
     if best.sigma is not None and np.all(np.isfinite(best.sigma)):

@@ -8,7 +8,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def shot_figure(found: LocatedShot, *, title: str | None = None, simulated: bool = False) -> "Figure":
+def shot_figure(
+    found: LocatedShot, *, title: str | None = None, simulated: bool = False, reuse: bool = False
+) -> "Figure":
+    """With ``reuse``, it is good only for a PNG, and only until the next one is drawn."""
     from tanklab.config.sweep import DEFAULT_CONDITION
     from tanklab.figures.heatmap import heatmap_figure
 
@@ -25,6 +28,7 @@ def shot_figure(found: LocatedShot, *, title: str | None = None, simulated: bool
         receiver_numbers=[row + 1 for row in found.records.receivers],
         simulated=simulated,
         fit=found.result.estimates[0].fit,
+        reuse=reuse,
     )
 
 
@@ -32,4 +36,4 @@ def heatmap_png(found: LocatedShot, *, title: str | None = None, simulated: bool
     from tanklab.figures.canvas import DRAWING, png_bytes
 
     with DRAWING:
-        return png_bytes(shot_figure(found, title=title, simulated=simulated))
+        return png_bytes(shot_figure(found, title=title, simulated=simulated, reuse=True))
