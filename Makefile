@@ -3,6 +3,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LINKS := $(addprefix tanklab/,analysis gui instruments sim)
 
+# Compiling every module would be most of the install. Python compiles those that are used, and keeps them.
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --editable
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test check docs
 
 demo: $(VENV)/.product
@@ -30,9 +34,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.product: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(INSTALL) .
 	touch $@
 
 $(VENV)/.development: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(INSTALL) ".[dev]"
 	touch $@ $(VENV)/.product
