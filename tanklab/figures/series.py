@@ -1,18 +1,73 @@
 """Many pictures of one layout, drawn on one figure.
 
 Making axes and their ticks, and lettering them, is most of what a picture costs. So the axes are emptied and
-used again, and the scales that have not changed are copied from the picture before.
+used again, and the scales and words that have not changed are copied from the picture before.
 """
 
 from collections.abc import Hashable
+from functools import cached_property
 from typing import Any, cast
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backend_bases import RendererBase
+from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from matplotlib.figure import Figure
 
 from tanklab.figures.canvas import DRAWING, new_figure
+
+_KEPT_FIGURES = 3  # of about 15 MB each: a verdict's reasons make a picture taller
+_KEPT_TEXTS = 60
+_SHORTEST_KEPT = 6  # characters: numbers seldom stay in place
+
+
+class _Renderer(RendererAgg):
+    """Copies the pixels of a level text that it has drawn in the same place, over the same pixels."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._texts: dict[Hashable, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
+
+    def draw_text(
+        self,
+        gc: Any,
+        x: float,
+        y: float,
+        s: str,
+        prop: Any,
+        angle: float,
+        ismath: Any = False,
+        mtext: Any = None,
+    ) -> None:
+        if ismath or angle or len(s) < _SHORTEST_KEPT:
+            super().draw_text(gc, x, y, s, prop, angle, ismath, mtext)
+            return
+        key = (s, x, y, prop.copy(), gc.get_rgb())
+        if key in self._texts and np.array_equal(*self._texts[key][:2]):
+            region, before, after = self._texts.pop(key)
+            region[:] = after
+        else:
+            length, height, descent = self.get_text_width_height_descent(s, prop, False)
+            margin = self.points_to_pixels(prop.get_size_in_points()) / 4
+            edges = [y - height - margin, y + descent + margin, x - margin, x + length + margin]
+            top, bottom, left, right = (max(0, round(edge)) for edge in edges)
+            region = np.asarray(self.buffer_rgba())[top:bottom, left:right]
+            before = region.copy()
+            super().draw_text(gc, x, y, s, prop, angle, ismath, mtext)
+            after = region.copy()
+        self._texts[key] = region, before, after
+        if len(self._texts) > _KEPT_TEXTS:
+            del self._texts[next(iter(self._texts))]
+
+
+class _Canvas(FigureCanvasAgg):
+    @cached_property
+    def _only_renderer(self) -> _Renderer:
+        return _Renderer(*self.get_width_height(), self.figure.dpi)
+
+    def get_renderer(self) -> RendererAgg:
+        return self._only_renderer
 
 
 class _ReusedFigure(Figure):
@@ -60,6 +115,9 @@ class _ReusedFigure(Figure):
         for axis, look in scales:
             if (axis, look) not in steady:
                 axis.draw(renderer)
+        for axes in shown:  # numbers are all of one height, so there is no need to measure them again
+            label = axes.xaxis.label
+            axes.xaxis.set_label_coords(*label.get_position(), transform=label.get_transform())
         drawn = [each for each in (self.patch, *(axis for axis, _ in scales)) if each.get_visible()]
         for artist in drawn:
             artist.set_visible(False)
@@ -76,7 +134,6 @@ def _look(axis: Axis) -> Hashable:
     return tuple(axis.get_view_interval()), axis.axes.bbox.bounds, places, words
 
 
-_KEPT = 3  # figures, of about 15 MB each: a verdict's reasons make a picture taller
 _newest: dict[Hashable, _ReusedFigure] = {}
 
 
@@ -87,9 +144,12 @@ def reused_figure(width: float, height: float, layout: Hashable) -> Figure:
     """
     with DRAWING:
         key = (width, height, layout)
-        figure = _newest.pop(key, None) or cast(_ReusedFigure, new_figure(width, height, _ReusedFigure))
+        figure = _newest.pop(key, None)
+        if figure is None:
+            figure = cast(_ReusedFigure, new_figure(width, height, _ReusedFigure))
+            _Canvas(figure)
         figure.empty()
         _newest[key] = figure
-        if len(_newest) > _KEPT:
+        if len(_newest) > _KEPT_FIGURES:
             del _newest[next(iter(_newest))]
         return figure
