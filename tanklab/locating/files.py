@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tanklab.analysis._kernels.small_jobs import small_job
 from tanklab.analysis.progress import Progress
 from tanklab.atomic import save_output
 from tanklab.errors import InputError
 from tanklab.locating.pictures import heatmap_png
 from tanklab.locating.results import Results
 from tanklab.locating.runs import slow_phases_only
-from tanklab.locating.shot import LocatedShot, locate_records, showing
+from tanklab.locating.shot import LocatedShot, locate_records, numpy_if_quicker, showing
 from tanklab.locating.spec import AnalysisSpec
 from tanklab.store import Shot, ShotRecords
 from tanklab.version import __version__
@@ -58,7 +57,7 @@ def _locate_files(
         missing=(),
         damaged={},
     )
-    with showing(progress), small_job():
+    with showing(progress), numpy_if_quicker(spec, 1):
         return locate_records(records, spec, None), list(read.notes)
 
 

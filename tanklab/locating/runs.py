@@ -9,13 +9,20 @@ from pathlib import Path
 
 import numpy as np
 
-from tanklab.analysis._kernels.small_jobs import small_job
 from tanklab.analysis.progress import Progress
 from tanklab.errors import InputError, TanklabError
 from tanklab.locating.estimates import ShotResult, gather_warnings
 from tanklab.locating.pictures import heatmap_png
 from tanklab.locating.results import Results
-from tanklab.locating.shot import band_for, bare_result, load_records, locate_records, showing, waveform_for
+from tanklab.locating.shot import (
+    band_for,
+    bare_result,
+    load_records,
+    locate_records,
+    numpy_if_quicker,
+    showing,
+    waveform_for,
+)
 from tanklab.locating.spec import AnalysisSpec
 from tanklab.locating.stamps import Stamps
 from tanklab.locating.storage import RESULTS, AnalysisWriter, read_shots, stored_heatmaps
@@ -23,7 +30,6 @@ from tanklab.parallel.local import run_tasks
 from tanklab.store import Run, Shot, ShotRecords, Transmitted
 from tanklab.version import __version__
 
-_FEW_SHOTS = 3  # NumPy locates that many sooner than the kernels compile
 _WORTH_A_BAR = 0.5  # seconds
 
 
@@ -92,8 +98,7 @@ def analyse_run(
         writer = stack.enter_context(closing(AnalysisWriter(folder, run, spec)))
         stack.callback(stamps.save)
         stack.enter_context(showing(progress and slow_phases_only(progress)))
-        if len(todo) <= _FEW_SHOTS:
-            stack.enter_context(small_job())
+        stack.enter_context(numpy_if_quicker(spec, len(todo)))
         outcomes = run_tasks(
             work,
             tasks,

@@ -4,7 +4,7 @@ import hashlib
 import json
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tanklab.analysis._kernels.small_jobs import small_job
 from tanklab.analysis.errors import AnalysisError
 from tanklab.analysis.methods.registry import is_blind
 from tanklab.analysis.methods.settings import LocateSettings
@@ -29,6 +30,8 @@ from tanklab.store import Run, Shot, ShotRecords, Transmitted
 if TYPE_CHECKING:
     from tanklab.analysis.locator import Locator
     from tanklab.analysis.methods.measured.scan import Scan
+
+_FEW_SHOTS = 3  # NumPy locates that many sooner than the kernels compile
 
 _progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
 _preparing = threading.Lock()
@@ -151,6 +154,11 @@ def showing(progress: Progress | None) -> Iterator[None]:
         yield
     finally:
         _progress.reset(token)
+
+
+def numpy_if_quicker(spec: AnalysisSpec, shots: int) -> AbstractContextManager[None]:
+    """Not for ``auto``: it is what a bench repeats all day, so its kernels are best compiled at once."""
+    return small_job() if shots <= _FEW_SHOTS and spec.settings.method != "auto" else nullcontext()
 
 
 def _locator(scene: Scene, settings: LocateSettings, replicas: "Scan | None") -> "Locator":
