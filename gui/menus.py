@@ -62,12 +62,19 @@ class Menus:
                 caption = "First plane" if path.stem == "sweep" else f"{path.stem.capitalize()} sweep"
                 self._add(templates, caption, partial(sweep.open_file, path))
         self._add(menu, "&Open sweep…", lambda: self.choose("sweep"))
-        self._add(menu, "&Save sweep", lambda: save_file(window, sweep), "Ctrl+S")
+        self._add(menu, "&Save", self._save, "Ctrl+S")
         self._add(menu, "Save sweep &as…", lambda: save_file_as(window, sweep), "Ctrl+Shift+S")
         menu.addSeparator()
         self._add(menu, "Save &picture…", self.pictures.offer, "Ctrl+P")
         menu.addSeparator()
         self._add(menu, "&Quit", window.close, "Ctrl+Q")
+
+    def _save(self) -> None:
+        """The bench's form if it is in sight, and else the sweep's."""
+        if (bench := self._window.panes["Bench file"]).isVisible():
+            bench.save.click()
+        else:
+            save_file(self._window, self._state.sweep)
 
     def _analysis_menu(self, menu: Any) -> None:
         self._add(menu, "&Calibrate from this run…", self._calibrate)

@@ -63,6 +63,7 @@ class RunModel(QtCore.QObject):
         self._source = 0  # counts what is opened, so that a late answer about another source is dropped
         self._unmapped: Frame | None = None
         self._pings: PingTracker | None = None  # since the last other shot, or change of options
+        self._stated_sources: int | str = 1  # by the sweep of the last run opened
         self._last_problem = ""
         self._poller = QtCore.QTimer(self, interval=_POLL_MS, timeout=self.refresh)
         self._map_wait = QtCore.QTimer(
@@ -149,7 +150,11 @@ class RunModel(QtCore.QObject):
         self.shot = self.frame = self._unmapped = self._pings = None
         self.statistics = ShotStatistics(len(follower.truths)) if follower else None
         scan = follower.sweep.analysis.replicas if follower and follower.sweep else None
-        self.set_options(scene=None, gains=None, replicas=scan and scan.absolute())
+        settings = self.options.settings
+        stated = follower.sweep.analysis.sources if follower and follower.sweep else 1
+        if stated != self._stated_sources:  # else the user's own choice stands
+            self._stated_sources, settings = stated, replace(settings, sources=stated)
+        self.set_options(scene=None, gains=None, replicas=scan and scan.absolute(), settings=settings)
         self._map_wait.stop()
         self._set_activity("")
         self._show(Shown())

@@ -96,7 +96,10 @@ def _map(viewed: ViewedShot, method: str, options: MapOptions, progress: Progres
     gains = options.gains if "gains" in method_info(method).options else None
     if gains and len(gains) != len(scene.receivers):
         raise InputError("The gains are for other receivers. Choose Analysis > Use physical gains.")
-    settings = replace(options.settings, method=method, gains=gains)
+    sources = options.settings.sources
+    if sources == "auto" and method_info(method).cannot_separate:
+        sources = 1
+    settings = replace(options.settings, method=method, gains=gains, sources=sources)
     scan = None
     if options.replicas and takes_replicas(method):
         scan = _scan(options.replicas, scene.band, progress)

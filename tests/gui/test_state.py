@@ -8,6 +8,8 @@ import pytest
 from tanklab.gui.qt import Qt, QtWidgets
 from tanklab.gui.widgets import theme
 from tanklab.gui.widgets.colour_scale import ColourScale
+from tanklab.sim import Tank
+from tests.benches import points
 from tests.locating.runs import SEARCH, empty_run, take, whole_run
 
 
@@ -116,3 +118,16 @@ def test_the_colours_take_limits_and_decibels_in_a_light_theme_that_is_remembere
 def test_the_limits_of_the_colours_always_rise(low, high, most):
     bottom, top = ColourScale(False, low, high).limits(0.0, most)
     assert bottom < top and low in (None, bottom) and high in (None, top)
+
+
+def test_a_sweeps_two_sources_are_each_given_a_level(user, tmp_path):
+    tank, places = Tank(), np.array([[0.08, 0.2, 0.06], [0.17, 0.24, 0.06]])
+    run = empty_run(tmp_path / "pair", path=points(places[0]), analysis={"search": SEARCH, "sources": "auto"})
+    both = sum(size * tank.record(at, run.scene.receivers) for size, at in zip((1, 0.5), places, strict=True))
+    user.choose(user.controls.method, "auto")
+    user.choose(user.controls.compared, "gcc-phat")
+    user.open_run(take(run, change=lambda *_: both).path)
+    assert user.controls.sources.currentText() == "auto" and len(user.mapped(view=1).estimates) == 1
+    found = user.mapped().estimates
+    assert np.array([each.position for each in found]) == pytest.approx(places, abs=1e-3)
+    assert user.pane("Map").views[0].numbers.text().endswith(f"{found[1].level:.1f} dB")

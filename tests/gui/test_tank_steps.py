@@ -59,7 +59,7 @@ def test_two_clicks_calibrate_the_open_maps_and_the_sweep(user, analysis, monkey
     user.wait(lambda: "no longer fits. The sweep's receiver 2 is 3 mm from" in pane.standing.text())
     user.click(pane.stop_using)
     user.mapped(lambda mapped: mapped.scene.sound_speed == TANK["sound_speed"])
-    user.menu("Save sweep")
+    user.menu("Save")
     user.settle()
     assert form.plan.sweep.analysis.scene is None
 
@@ -139,7 +139,7 @@ def test_a_scan_is_planned_judged_used_and_dropped(user):
     findings()
     user.click(pane.use)
     assert "Scan again" in verdict_of("measured")
-    user.menu("Save sweep")
+    user.menu("Save")
     user.settle()
     assert form.plan.sweep.analysis.replicas == scan.path
     user.menu("Locate without a scan")

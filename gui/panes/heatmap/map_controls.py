@@ -90,7 +90,7 @@ ENTRIES: dict[str, tuple[str, Callable[[str], Any], Any, str]] = {
     ),
 }
 _PER_UNIT = {"band": 1e-3, "gate": 1e6, "sound_speed": 1.0, "step": 1e3, "window": 1e6}
-_SOURCES = (1, 2, 3, 4, 5, 6)
+_SOURCES = (1, 2, 3, 4, 5, 6, "auto")
 
 
 def _text(name: str, value: Any) -> str:
@@ -118,7 +118,7 @@ class MapControls(QtWidgets.QWidget):
             choice.setSizeAdjustPolicy(choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
             choice.setMinimumContentsLength(4)
             choice.view().setMinimumWidth(choice.view().sizeHintForColumn(0) + 16)
-        self.sources = Choice(tip="How many sources to look for.")
+        self.sources = Choice(tip="How many sound at once. auto counts them, with the methods that can.")
         for count in _SOURCES:
             self.sources.addItem(str(count), count)
         self.whiten = QtWidgets.QCheckBox("Whiten")
@@ -163,6 +163,8 @@ class MapControls(QtWidgets.QWidget):
                     entry.setText(_text(name, _value(options, name)))
             self.method.setCurrentIndex(self.method.findData(options.methods[0]))
             self.compared.setCurrentIndex(max(self.compared.findData((*options.methods, None)[1]), 0))
+            if self.sources.findData(settings.sources) < 0:  # a sweep may name more
+                self.sources.addItem(str(settings.sources), settings.sources)
             self.sources.setCurrentIndex(self.sources.findData(settings.sources))
             self.whiten.setChecked(settings.whiten)
             self._applying = False

@@ -16,10 +16,12 @@ _CALIBRATE = re.compile(r"`tanklab calibrate`")
 def positions_text(mapped: MapResult, unit: str, scale: float) -> str:
     if len(mapped.estimates) == 1:
         return _position(mapped.estimates[0], unit, scale)
-    return "\n".join(
-        f"{number}:  {_position(found, unit, scale)}{', unreliable' if found.reliable is False else ''}"
-        for number, found in enumerate(mapped.estimates, 1)
-    )
+    lines = []
+    for number, found in enumerate(mapped.estimates, 1):
+        level = [] if found.level is None else [f"{found.level:.1f} dB"]
+        verdict = ["unreliable"] if found.reliable is False else []
+        lines.append(",  ".join([f"{number}:  {_position(found, unit, scale)}", *level, *verdict]))
+    return "\n".join(lines)
 
 
 def verdict_text(frame: Frame, mapped: MapResult, unit: str, scale: float) -> tuple[str, str]:
