@@ -88,6 +88,9 @@ class _ReusedFigure(Figure):
     def empty(self) -> None:
         for item in [*self.texts, *self.legends]:
             item.remove()
+        for place, axes in list(self._placed.items()):
+            if not axes.get_visible():  # the last picture had no use for it
+                self._placed.pop(place).remove()
         for axes in self.axes:
             for artist in [*axes.lines, *axes.patches, *axes.images, *axes.texts, *axes.collections]:
                 artist.remove()

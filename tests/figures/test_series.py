@@ -8,7 +8,7 @@ from matplotlib.image import imread
 
 from tanklab.analysis.ray_fit import RayFit
 from tanklab.figures import series
-from tanklab.figures.canvas import png_bytes
+from tanklab.figures.canvas import place_axes, png_bytes
 from tanklab.figures.heatmap import heatmap_figure
 from tests.figures.test_heatmap import FOUND, PEAK, TANK, bump
 
@@ -37,3 +37,10 @@ def test_a_picture_does_not_depend_on_those_before_it(monkeypatch):
     assert len(series._newest) == 1
     differs = np.abs(first - pixels(bump(), FOUND, reuse=False, fit=fit_of(0))).max(axis=2) > 0.1
     assert differs.mean() < 1e-4  # where ticks meet their axes
+
+
+def test_axes_that_are_no_longer_used_do_not_pile_up():
+    for left in range(5):
+        figure = series.reused_figure(6, 2, layout="moving")
+        place_axes(figure, left, 0.5, 1, 1)
+    assert len(figure.axes) == 2
