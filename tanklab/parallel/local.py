@@ -18,7 +18,8 @@ Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
 TASK_DEADLINE = 6 * 3600.0
-_IMPORT_SECONDS = 2.0  # what a new process pays before its first task
+_IMPORT_SECONDS = 1.0  # what a new process pays before its first task
+_REPAID = 1.5  # times their start that workers must save, since the kernels already use several cores
 _TASKS_A_WORKER = 4  # in flight: enough to keep it busy, few enough to keep memory flat
 _RESTARTS = 3
 _THREAD_LIMITS = (
@@ -127,8 +128,11 @@ def _while_small(
         yield outcome
         left = total - index - 1
         # One slow task among quick ones says little, so the pace is taken over a second at least.
-        if later > 1.0 and later / index * left > 4 * (_IMPORT_SECONDS + first):
-            return _affordable_workers(), left
+        rest, cost = later / max(index, 1) * left, _REPAID * (_IMPORT_SECONDS + first)
+        if later > 1.0 and rest > cost:
+            workers = min(_affordable_workers(), left)
+            if rest - rest / workers > cost:
+                return workers, left
     return 1, 0
 
 
