@@ -174,6 +174,7 @@ class Window(QtWidgets.QMainWindow):
         control.prompted.connect(self._ask)
         control.run_event.connect(self._watch_run)
         control.changed.connect(self._go_on_closing)
+        self.tabs.currentChanged.connect(lambda: self.model.set_paused(self.view_title == "Field"))
         self.log.logged.connect(self.message.say)
         self.log.logged.connect(debounce(self, _MESSAGE_MS, lambda: self.message.say("")))
         self.model.activity_changed.connect(lambda: self.activity.say(self.model.activity))

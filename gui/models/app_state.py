@@ -190,7 +190,7 @@ class AppState(QtCore.QObject):
     def _opened(self) -> None:
         if not self.control.task:
             self.control.stopped_by = ""
-        self.note_recent("run", self.model.follower and self.model.follower.path)
+        self.note_recent("run", self.model.follower.path if self.model.follower else None)
 
     def _show_ping(self, ping: Ping) -> None:
         self.model.show_ping(partial(ping_frame, ping))

@@ -59,7 +59,7 @@ class RunModel(QtCore.QObject):
         self.activity = ""  # what the analysis is doing; empty when it rests
         self.reader = Worker("reader", self.failed.emit)
         self._mapper = Worker("mapper", self.failed.emit)
-        self._backfilling = self._warmed = False
+        self._backfilling = self._warmed = self._paused = False
         self._source = 0  # counts what is opened, so that a late answer about another source is dropped
         self._unmapped: Frame | None = None
         self._pings: PingTracker | None = None  # since the last other shot, or change of options
@@ -137,6 +137,13 @@ class RunModel(QtCore.QObject):
         self._backfilling = on
         self._map_next()
 
+    def set_paused(self, on: bool) -> None:
+        """While no map is in sight and the processor is wanted elsewhere, shots are read but not mapped."""
+        self._paused = on
+        self._map_next()
+        if on:
+            self._set_activity("")
+
     def close(self) -> None:
         self._source += 1
         self._poller.stop()
@@ -207,7 +214,7 @@ class RunModel(QtCore.QObject):
 
     def _show_unmapped(self) -> None:
         if self.frame is not None:
-            self._set_activity("Locating…")
+            self._set_activity("" if self._paused else "Locating…")
             self._show(Shown(self.frame, (), self.shown.trail if self._pings else None))
 
     def _show(self, shown: Shown) -> None:
@@ -220,7 +227,7 @@ class RunModel(QtCore.QObject):
             self.activity_changed.emit()
 
     def _map_next(self) -> None:
-        if self._mapper.busy:
+        if self._mapper.busy or self._paused:
             return
         source, options, follower = self._source, self.options, self.follower
         frame, self._unmapped = self._unmapped, None

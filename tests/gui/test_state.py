@@ -1,6 +1,8 @@
 """The window never shows what is no longer true, and its keys do what they say."""
 
+import re
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -131,3 +133,23 @@ def test_a_sweeps_two_sources_are_each_given_a_level(user, tmp_path):
     found = user.mapped().estimates
     assert np.array([each.position for each in found]) == pytest.approx(places, abs=1e-3)
     assert user.pane("Map").views[0].numbers.text().endswith(f"{found[1].level:.1f} dB")
+
+
+def test_the_manuals_pane_follows_the_shot_once_it_is_in_sight(user, stored_run):
+    page = (Path(__file__).resolve().parents[2] / "docs/development/adding-a-pane.md").read_text()
+    exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], names := {})
+    pane = names["LevelPane"](user.window.state)
+    user.qtbot.addWidget(pane)
+    user.open_run(stored_run.path)
+    assert not pane.label.text()
+    pane.show()
+    assert pane.label.text().startswith("Peak 0.0")
+
+
+def test_no_shot_is_located_while_the_field_is_watched(user, stored_run):
+    model = user.window.model
+    user.window.reveal("Field")
+    model.open_run(stored_run.path)
+    user.wait(lambda: model.frame and not model.busy)
+    assert not model.shown.maps
+    assert user.mapped().estimates

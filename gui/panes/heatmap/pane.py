@@ -37,7 +37,7 @@ class HeatmapPane(Pane):
         self.setLayout(column((self.maps, 1), margin=6))
         self.watch(model.shown_changed, self.colours.changed, self.extent.currentIndexChanged)
         for signal in (model.activity_changed, state.sweep.changed):
-            signal.connect(lambda: model.shown.maps or self.invalidate())
+            signal.connect(lambda: None if model.shown.maps else self.invalidate())
         state.control.changed.connect(self._show_carriage)
 
     def picture(self) -> Picture | None:
