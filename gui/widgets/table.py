@@ -3,12 +3,14 @@
 import html
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from tanklab.gui.qt import Qt, QtCore, QtGui, QtWidgets, Signal
 from tanklab.gui.widgets import theme
 
 _Role = Qt.ItemDataRole
+_ROLES = (_Role.DisplayRole, _Role.TextAlignmentRole, _Role.ForegroundRole, _Role.ToolTipRole)
 _PADDING = 20  # pixels
 _LONGEST_CELL = 400  # characters
 
@@ -43,17 +45,19 @@ class _Cells(QtCore.QAbstractTableModel):
         if orientation != Qt.Orientation.Horizontal or section >= len(self.columns):
             return None
         if role == _Role.TextAlignmentRole:
-            return _alignment(self.columns[section])
+            return _alignment(self.columns[section].numeric)
         return (
             _padded(self.columns[section], self.columns[section].title) if role == _Role.DisplayRole else None
         )
 
     def data(self, index: Any, role: Any = _Role.DisplayRole) -> Any:
+        if role not in _ROLES:  # Qt asks for seven of each cell
+            return None
         column, row = self.columns[index.column()], self.rows[index.row()]
         if role == _Role.DisplayRole:
             return _padded(column, " ".join(column.text(row)[:_LONGEST_CELL].split()))
         if role == _Role.TextAlignmentRole:
-            return _alignment(column)
+            return _alignment(column.numeric)
         if role == _Role.ForegroundRole and (name := column.colour(row)):
             return QtGui.QColor(getattr(theme, name))
         if role == _Role.ToolTipRole and (text := column.text(row)[:_LONGEST_CELL]):
@@ -66,8 +70,9 @@ def _padded(column: Column, text: str) -> str:
     return f"{text}\N{EM SPACE}" if column.numeric else text
 
 
-def _alignment(column: Column) -> int:
-    side = Qt.AlignmentFlag.AlignRight if column.numeric else Qt.AlignmentFlag.AlignLeft
+@cache
+def _alignment(numeric: bool) -> int:
+    side = Qt.AlignmentFlag.AlignRight if numeric else Qt.AlignmentFlag.AlignLeft
     flags = side | Qt.AlignmentFlag.AlignVCenter
     return int(getattr(flags, "value", flags))
 

@@ -17,6 +17,7 @@ from tanklab.store.listing import UNREADABLE, RunListing, RunSummary
 
 _LOOK_MS = 1500
 _BATCH_SECONDS = 0.3  # of reading, after which the table gets what there is
+_REST_SECONDS = 0.06  # after a batch, so that the table has the interpreter to itself
 
 _Batch = dict[Path, RunSummary | None]
 
@@ -122,6 +123,7 @@ class BrowserModel(QtCore.QObject):
                         if listing is not self._listing:
                             break
                         self._lister.post(self._take, listing, batch)
+                        time.sleep(_REST_SECONDS)
                         batch, due = {}, time.monotonic() + _BATCH_SECONDS
             except OSError as error:
                 return f"{folder} cannot be listed: {error.strerror}. Choose another folder."

@@ -31,11 +31,13 @@ class StoredResults(Pane):
         self.summary.say(shown.summary if shown else "")
         self.warnings.say("\n".join(shown.warnings) if shown else "")
         self.warnings.setVisible(bool(shown and shown.warnings))
-        self.table.empty_text = self._why_empty()
         if shown is None:
-            self.table.set_columns(())
-            self.table.fill(())
+            if self.table.rows or self.table.empty_text != self._why_empty():
+                self.table.empty_text = self._why_empty()
+                self.table.set_columns(())
+                self.table.fill(())
         elif shown.rows is not self.table.rows:
+            self.table.empty_text = "No shot has an estimate."
             samples = [each.split("\t") for each in shown.rows[:_SAMPLED_ROWS] + shown.rows[-1:]]
             self.table.set_columns(
                 [

@@ -57,6 +57,7 @@ class RunDetails(Pane):
         for side in ("left", "bottom"):
             self._plot.hideAxis(side)
         self.plan = _Plan(self._plot)
+        self._drawn: tuple[object, object] = (None, None)
         self.buttons: dict[str, Any] = {}
         actions: list[tuple[str, Callable[[Path], object] | None, str]] = [
             ("Open", state.open_run, "Look at it in the Locate view. A double click does so too."),
@@ -104,7 +105,15 @@ class RunDetails(Pane):
         scene = "the run's own scene" if options.scene is None else "the applied scene"
         method = method_label(options.methods[0])
         self.uses.setText(f"Results are made as in the Locate view: by {method}, with {scene}.")
-        plan, analysis = self.plan, self._browser.analysis
+        if self._drawn != (layout, self._browser.analysis):  # it would be most of the cost of every change
+            self._draw_plan()
+
+    def restyle(self) -> None:
+        self.plan.update()
+
+    def _draw_plan(self) -> None:
+        self._drawn = layout, analysis = self._browser.details.layout, self._browser.analysis
+        plan = self.plan
         plan.scene_shown = layout.scene if layout else None
         if layout is not None:
             plan.bench, plan.path, plan.truth = layout.bench, layout.path, layout.source

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +57,8 @@ class RunTable(Pane):
             Column("Notes", _notes),
         ]
         self._drawn: tuple[Any, ...] = ({}, None)  # what the rows were made from
-        self._words: dict[int, tuple[RunSummary, str]] = {}  # what the filter searches, by each summary's id
+        # By each summary's id: the summary, its name to sort by, and what the filter searches.
+        self._words: dict[int, tuple[RunSummary, str, str]] = {}
         self.table = Table(self._columns, key=lambda run: run.path)
         self.header = header = self.table.horizontalHeader()
         header.setSortIndicatorShown(True)
@@ -76,7 +78,7 @@ class RunTable(Pane):
         asked = (self.filter.text(), self.header.sortIndicatorSection(), self.header.sortIndicatorOrder())
         if browser.runs is not self._drawn[0] or asked != self._drawn[1]:
             self._drawn = (browser.runs, asked)
-            rows = sorted(self._filtered(), key=lambda run: run.created, reverse=True)
+            rows = sorted(self._filtered(), key=attrgetter("created"), reverse=True)
             rows.sort(key=self._sort_key(asked[1]), reverse=asked[2] == Qt.SortOrder.DescendingOrder)
         chosen = browser.chosen
         self.table.empty_text = self._why_empty()
@@ -99,19 +101,24 @@ class RunTable(Pane):
         """Each run's words are found as it arrives, so that the first key in the filter costs no more."""
         known, wanted = self._words, self.filter.text().casefold().split()
         runs = self._browser.runs.values()
-        self._words = {id(run): known.get(id(run)) or (run, self._searched(run)) for run in runs}
+        self._words = {id(run): known.get(id(run)) or self._texts(run) for run in runs}
         found = list(self._words.values())
         for word in wanted:
-            found = [each for each in found if word in each[1]]
-        return [run for run, _ in found]
+            found = [each for each in found if word in each[2]]
+        return [each[0] for each in found]
 
-    def _searched(self, run: RunSummary) -> str:
-        return " ".join([run.path.name, run.name, *(each.text(run) for each in self._columns)]).casefold()
+    def _texts(self, run: RunSummary) -> tuple[RunSummary, str, str]:
+        cells = [each.text(run) for each in self._columns]
+        return run, cells[0].casefold(), " ".join([run.path.name, run.name, *cells]).casefold()
 
     def _sort_key(self, place: int) -> Callable[[RunSummary], Any]:
         sorted_by = self._columns[place]
-        numbers = {"Date": lambda run: run.created, "Captures": lambda run: run.stored}
-        return numbers.get(sorted_by.title, lambda run: sorted_by.text(run).casefold())
+        quick: dict[str, Callable[[RunSummary], Any]] = {
+            "Name": lambda run: self._words[id(run)][1],
+            "Date": attrgetter("created"),
+            "Captures": attrgetter("stored"),
+        }
+        return quick.get(sorted_by.title, lambda run: sorted_by.text(run).casefold())
 
     def _why_empty(self) -> str:
         browser = self._browser
