@@ -29,8 +29,8 @@ class Detection:
 
     time: its first arrival. window: what to give ``Locator``, with noise before the onset; it lies within the
     recording. snr: in dB, its greatest power over the noise in the band, on most receivers.
-    continuous: it should be located in sliding windows within ``window``. Such a sound comes in pieces, each
-    of which begins where the last one ends.
+    continuous: it should be located in sliding windows within ``window``. Such a sound comes in pieces,
+    which abut unless a short sound lies between them.
     """
 
     time: float

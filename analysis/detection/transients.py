@@ -1,6 +1,6 @@
 """From the moments that pass the threshold to sounds, each with its echoes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 
 import numpy as np
@@ -69,8 +69,8 @@ def find_transients(power: Floats, layout: Layout, redundancy: float, chance: fl
         )
         if not swelling or peaks[start : start + gap].max() > _ABRUPT * loudest[start]:
             starts.append(start)
-    found = []
-    for start, limit in zip(starts, [*starts[1:], len(levels)], strict=False):
+    found: list[Transient] = []
+    for start, limit in zip(starts, [*starts[1:], len(levels) + span], strict=False):
         floor, longest = float(before[start]), layout.longest // slot
         after = levels[start + longest // 2 : start + 2 * longest]
         if len(after) and passed[start : start + 2 * hold].max() < min(_doubted(np.median(after)), _STEP):
@@ -83,12 +83,14 @@ def find_transients(power: Floats, layout: Layout, redundancy: float, chance: fl
         sustained = faded >= longest and np.median(late) > _SUSTAINED * early.max()
         snr = float(peaks[start : start + min(end, longest)].max())
         earlier = peaks[max(start - gap - span, 0) : max(start - gap + 1, 0)].max(initial=0)
-        onset = _onset(
-            short, start * slot, slot, max(_ONSET * floor, _RISE * earlier if during[start] else 0), layout
-        )
-        found.append(
-            Transient(onset, (start + faded) * slot, (start + end) * slot, snr, snr / floor, bool(sustained))
-        )
+        least = max(_ONSET * floor, _RISE * earlier if during[start] else 0)
+        onset = _onset(short[:, : max(limit - span, start + 1) * slot], start * slot, slot, least, layout)
+        if found and onset < found[-1].faded:  # no window may reach the next sound
+            if onset < found[-1].onset + layout.cells(DURATIONS[1]):
+                continue
+            found[-1] = replace(found[-1], faded=onset - layout.cells(DURATIONS[0]))
+        stops = (start + faded) * slot, (start + end) * slot
+        found.append(Transient(onset, *stops, snr, snr / floor, bool(sustained)))
     return found
 
 

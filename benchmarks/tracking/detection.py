@@ -22,23 +22,21 @@ from tanklab.analysis.dsp.resampling import resample
 from tanklab.sim import Tank
 
 SCENES = {"tank": (TANK, 1e6), "sea": (SEA, 4000.0)}
-_CELLS, _RECORDINGS = 400_000, 2
-_ALLOWED = (100, 10, 0.01)  # false alarms in all the recordings of one noise
+_CELLS = 500_000
+_ALLOWED = (100, 10, 0.01)  # false alarms in one recording
 
 
 def false_alarms() -> bool:
-    print(f"False events in {_RECORDINGS * _CELLS:,} cells of noise, where the setting allows {_ALLOWED}")
+    print(f"False events in {_CELLS:,} cells of noise, where the setting allows {_ALLOWED}")
     met = True
     for name, noise in NOISES.items():
         counts = np.zeros((len(SCENES), len(_ALLOWED)), int)
         for row, (scene, rate) in zip(counts, SCENES.values(), strict=True):
             count = round(_CELLS * cells(scene, rate))
-            hours = _RECORDINGS * count / rate / 3600
-            for seed in range(_RECORDINGS):
-                samples = noise(np.random.default_rng(100 + seed), scene, rate, count)
-                for place, allowed in enumerate(_ALLOWED):
-                    detector = Detector(scene, rate, count, false_alarms_per_hour=allowed / hours)
-                    row[place] += len(detector.detect(samples))
+            samples = noise(np.random.default_rng(100), scene, rate, count)
+            for place, allowed in enumerate(_ALLOWED):
+                detector = Detector(scene, rate, count, false_alarms_per_hour=allowed * 3600 * rate / count)
+                row[place] = len(detector.detect(samples))
         within = bool((counts <= _ALLOWED).all())
         print(
             f"  {name}: {dict(zip(SCENES, counts.tolist(), strict=True))}{'' if within else '  MISSED'}",

@@ -54,6 +54,14 @@ def test_a_shot_and_its_echoes_are_one_sound_and_the_next_is_another(shot, size)
     assert found[1].snr == pytest.approx(20 * np.log10(size) - 4, abs=5)
 
 
+def test_a_weak_sound_is_kept_apart_from_a_loud_one_that_follows():
+    times = np.arange(60) / RATE
+    knock = in_open_water(SEA, FISH, np.exp(-400 * times) * np.sin(3000 * times), RATE)
+    weak, loud = found = detect(strewn(strewn(noise(9000), knock, [5000], 40), knock, [5200], 1000))
+    assert_at(found, [5000, 5200])
+    assert weak.window[1] < loud.time and loud.snr - weak.snr == pytest.approx(28, abs=2)
+
+
 def test_the_window_is_what_the_locator_needs():
     scene = SEA.replace(search=[[1, 5], [-1, 3], [8, 8]])
     samples = strewn(noise(8000), call(), [5000])
