@@ -61,6 +61,7 @@ def coherent_segments(
             flags[side] |= inside
             coherence[side] = np.maximum(coherence[side], height)
     flags[-1], coherence[-1] = flags[-2], coherence[-2]  # what is left after the last whole segment
+    coherence = np.where(flags, coherence, ndimage.maximum_filter1d(coherence, _MAX_GAP + 1))
     return flags | ndimage.binary_closing(flags, np.ones(_MAX_GAP + 1)), coherence
 
 

@@ -14,7 +14,7 @@ _LULLS, _QUIET = (
     0.2,
     1.4,
 )  # the others are quiet up to this multiple of this quantile. Any values are unbiased
-_TAIL = 8  # largest values from which a heavy tail is extended
+_TAIL = 8  # largest values from which a heavy tail is extended. With fewer in all, noise counts as Gaussian
 _GAUSSIAN_DOUBT = 0.01  # chance below which a background's largest value is not put down to Gaussian noise
 
 
@@ -84,11 +84,12 @@ def _threshold(background: Floats, share: float, looks: float, duration: float) 
     rank = share * (count + 1)
     if rank >= 1:
         return max(gaussian, float(background[int(rank) - 1]))
-    if count < 4 * _TAIL or background[0] < gaussian_level(_GAUSSIAN_DOUBT / (count * looks), duration):
+    if count < _TAIL or background[0] < gaussian_level(_GAUSSIAN_DOUBT / (count * looks), duration):
         return gaussian
-    base = max(float(background[_TAIL]), 1.0)
-    slope = np.log(np.maximum(background[:_TAIL] / base, 1)).mean()  # Hill's estimate of a power law
-    return max(gaussian, float(background[0]), base * (_TAIL / rank) ** slope)
+    tail = min(_TAIL, count // 2)
+    base = max(float(background[tail]), 1.0)
+    slope = np.log(np.maximum(background[:tail] / base, 1)).mean()  # Hill's estimate of a power law
+    return max(gaussian, float(background[0]), base * (tail / rank) ** slope)
 
 
 def gaussian_level(chance: float, cells: float) -> float:

@@ -6,7 +6,14 @@ from math import ceil
 import numpy as np
 from scipy import ndimage
 
-from tanklab.analysis.detection.coincidence import DURATIONS, excess, slot_max, trailing_max, trailing_mean
+from tanklab.analysis.detection.coincidence import (
+    DURATIONS,
+    excess,
+    gaussian_level,
+    slot_max,
+    trailing_max,
+    trailing_mean,
+)
 from tanklab.analysis.detection.layout import Layout, of_most
 from tanklab.analysis.quality.thresholds import MIN_ONSET_POWER
 from tanklab.analysis.validation import Floats
@@ -20,7 +27,7 @@ _FADED = 0.01  # of a sound's greatest level: what follows adds nothing to its p
 _SUSTAINED = 0.4  # of a sound's early peaks, which a continuous one keeps
 _DOUBT = 1.25  # by which a raised level around a sound may have been underrated
 _STEP = 2.5  # by which the noise may be underrated just after it steps up
-_ONSET = 5.0  # over the level before, for one receiver's first arrival
+_EARLY_ONSET = 0.02  # chance that noise passes for a first arrival, on any receiver within a lag
 
 
 @dataclass(frozen=True)
@@ -70,6 +77,7 @@ def find_transients(power: Floats, layout: Layout, redundancy: float, chance: fl
         if not swelling or peaks[start : start + gap].max() > _ABRUPT * loudest[start]:
             starts.append(start)
     found: list[Transient] = []
+    arrival = gaussian_level(_EARLY_ONSET / (len(power) * gap * slot / layout.cell), DURATIONS[0])
     for start, limit in zip(starts, [*starts[1:], len(levels) + span], strict=False):
         floor, longest = float(before[start]), layout.longest // slot
         after = levels[start + longest // 2 : start + 2 * longest]
@@ -83,7 +91,7 @@ def find_transients(power: Floats, layout: Layout, redundancy: float, chance: fl
         sustained = faded >= longest and np.median(late) > _SUSTAINED * early.max()
         snr = float(peaks[start : start + min(end, longest)].max())
         earlier = peaks[max(start - gap - span, 0) : max(start - gap + 1, 0)].max(initial=0)
-        least = max(_ONSET * floor, _RISE * earlier if during[start] else 0)
+        least = max(arrival, _RISE * earlier) if during[start] else arrival * floor
         onset = _onset(short[:, : max(limit - span, start + 1) * slot], start * slot, slot, least, layout)
         if found and onset < found[-1].faded:  # no window may reach the next sound
             if onset < found[-1].onset + layout.cells(DURATIONS[1]):

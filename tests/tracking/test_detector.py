@@ -105,6 +105,11 @@ def test_the_false_alarm_rate_is_a_bound_and_not_far_off(kind):
     assert 6 <= count <= 60
 
 
+def test_snaps_make_no_sound_in_a_short_recording_of_a_wide_array():
+    scene = Scene(30 * SEA.receivers[:4], 1500, 400, band=(2e3, 2e4))
+    assert detect(noise(200_000, scene, snaps, 48e3), scene.replace(search=30 * SEA.search), 48e3) == []
+
+
 def test_strong_noise_outside_the_band_makes_no_sound_at_the_ends_or_at_a_gap():
     samples = noise(160_000) + 300 * np.diff(noise(160_004)[::-1], 4) + 1e4
     samples[:, 60_000:70_000] = 0
