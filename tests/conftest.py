@@ -1,18 +1,36 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-from tanklab.analysis._kernels import small_jobs
-
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and starve the other test process
 os.environ["TANKLAB_CACHE_MB"] = "0"  # no test may touch the user's cache, or depend on another's
-small_jobs.COMPILE_SECONDS = 0.0  # tests get the kernels, whichever of them ran before
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Imports make many objects and little garbage, so the collector is spared them."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def kernels_at_once():
+    """Tests get the kernels, whichever of them ran before."""
+    # ml first: its cache is keyed by the constants that it finds, and child processes must share that cache.
+    from tanklab.analysis._kernels import ml, small_jobs  # noqa: F401
+
+    small_jobs.COMPILE_SECONDS = 0.0
 
 
 @pytest.fixture(scope="session")
@@ -32,8 +50,8 @@ def cli():
     from tanklab.cli.main import build_app
 
     def invoke(*arguments, input=None):
-        return CliRunner().invoke(
-            build_app(), [str(a) for a in arguments], input=input, catch_exceptions=False
-        )
+        words = [str(a) for a in arguments]
+        app = build_app(only=words[0] if words else None)
+        return CliRunner().invoke(app, words, input=input, catch_exceptions=False)
 
     return invoke

@@ -40,9 +40,9 @@ print(sum(len(kernel.compiled.stats.cache_misses) for kernel in kernels))
 """
 
 
-def kernels_compiled_in_a_new_process(methods, **environment):
+def kernels_compiled_in_a_new_process(methods, more="", **environment):
     done = subprocess.run(
-        [sys.executable, "-W", "error:A kernel", "-c", IN_A_NEW_PROCESS.format(methods=methods)],
+        [sys.executable, "-W", "error:A kernel", "-c", IN_A_NEW_PROCESS.format(methods=methods) + more],
         cwd=Path(__file__).parents[2],
         env=os.environ | environment,
         capture_output=True,
@@ -55,7 +55,9 @@ def kernels_compiled_in_a_new_process(methods, **environment):
 def test_a_second_process_compiles_nothing():
     for method in METHODS:
         score_map(np.ones((4, 100)), SEA_BINS, SEA, [SEA_SOURCE], method)
-    assert kernels_compiled_in_a_new_process(METHODS) == 0
+    estimate(model.observe(SEA, SEA_SOURCE, SEA_BINS, snr_db=10), SEA_BINS, SEA, SEA_BOX, "ml")
+    descent = "from tanklab.analysis._kernels import ml; assert ml._descend.ready"
+    assert kernels_compiled_in_a_new_process(METHODS, descent) == 0
 
 
 def test_a_processor_with_narrow_vectors_gets_the_same_map(tmp_path):
