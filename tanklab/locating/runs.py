@@ -1,7 +1,7 @@
 """Analysing a stored run: only what is not yet done, and stored shot by shot."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
@@ -11,10 +11,12 @@ import numpy as np
 
 from tanklab.analysis.progress import Progress
 from tanklab.errors import InputError, TanklabError
+from tanklab.locating.drawing import start_drawing
 from tanklab.locating.estimates import ShotResult, gather_warnings
 from tanklab.locating.pictures import heatmap_png
 from tanklab.locating.results import Results
 from tanklab.locating.shot import (
+    LocatedShot,
     band_for,
     bare_result,
     load_records,
@@ -92,15 +94,19 @@ def analyse_run(
         )
         for shot in todo
     )
-    work = partial(_analyse, spec, simulated)
 
     with ExitStack() as stack:
         writer = stack.enter_context(closing(AnalysisWriter(folder, run, spec)))
         stack.callback(stamps.save)
+        drawing = None
+        if workers is None and scheduler is None:
+            count = sum(shot.index in pictured for shot in todo)
+            if drawing := start_drawing(count, len(todo), simulated, writer.add_picture):
+                stack.callback(drawing.close)
         stack.enter_context(showing(progress and slow_phases_only(progress)))
         stack.enter_context(numpy_if_quicker(spec, len(todo)))
         outcomes = run_tasks(
-            work,
+            partial(_analyse, spec, None if drawing else partial(heatmap_png, simulated=simulated)),
             tasks,
             total=len(todo),
             workers=workers,
@@ -119,9 +125,13 @@ def analyse_run(
             if result.problem:
                 failures.append(result)
             elif save:
-                writer.add(result, picture)
+                writer.add(result, picture if isinstance(picture, bytes) else None)
+                if drawing and isinstance(picture, LocatedShot):
+                    drawing.add(picture)
                 if not result.warnings:
                     stamps.add(by_index[result.shot], result.digest)
+        if drawing:
+            drawing.finish()
         results = [done[shot.index] for shot in shots]
         require_an_estimate(run, results)
         # Stored last, so that settings under which every shot fails leave no analysis behind.
@@ -146,13 +156,15 @@ def analyse_run(
 
 def _analyse(
     spec: AnalysisSpec,
-    simulated: bool,
+    draw: Callable[[LocatedShot], bytes] | None,
     task: tuple[ShotRecords, Transmitted | None, tuple[float, float] | None, bool],
-) -> tuple[ShotResult, bytes | None]:
-    """Runs on a worker, which needs nothing but its arguments."""
+) -> tuple[ShotResult, bytes | LocatedShot | None]:
+    """Runs on a worker, which needs nothing but its arguments. Without ``draw``, returns what to draw."""
     records, transmitted, band, pictured = task
     found = locate_records(records, spec.in_band(band), transmitted)
-    return found.result, heatmap_png(found, simulated=simulated) if pictured and found.located else None
+    if not (pictured and found.located):
+        return found.result, None
+    return found.result, draw(found) if draw else found
 
 
 def _still_valid(

@@ -44,13 +44,17 @@ class AnalysisWriter:
     def add(self, result: ShotResult, picture: bytes | None = None) -> None:
         with self._explaining_failures():
             journal = self._journal or self._begin()
-            path = heatmap_path(self.folder, result.shot)
             if picture is None:
-                path.unlink(missing_ok=True)  # it would show other records
+                heatmap_path(self.folder, result.shot).unlink(missing_ok=True)  # it would show other records
             else:
-                path.parent.mkdir(exist_ok=True)
-                write_atomically(path, picture)
+                self.add_picture(result.shot, picture)
             journal.append(shot_entry(result))
+
+    def add_picture(self, shot: int, picture: bytes) -> None:
+        with self._explaining_failures():
+            path = heatmap_path(self.folder, shot)
+            path.parent.mkdir(exist_ok=True)
+            write_atomically(path, picture)
 
     def mend(self) -> None:
         """Write the header unless a sound one is there."""
