@@ -95,7 +95,7 @@ def runs(flags: NDArray[np.bool_]) -> NDArray[np.intp]:
 
 def _breaks(values: NDArray[Any], layout: Layout) -> Iterator[tuple[int, Floats]]:
     """The ends of the gaps in (L, N) samples, each with the usual power beside it, offset and all."""
-    gaps, reach = runs(~values.any(axis=0)), layout.cells(_OVERLAP) * layout.factor
+    gaps, reach = runs(np.asarray(~values.any(axis=0))), layout.cells(_OVERLAP) * layout.factor
     for start, stop in gaps[gaps[:, 1] - gaps[:, 0] >= _MIN_GAP].tolist():
         for edge, beside in (
             (start, values[:, max(start - reach, 0) : start]),

@@ -102,7 +102,7 @@ def find_transients(power: Floats, layout: Layout, redundancy: float, chance: fl
     return found
 
 
-def _doubted(level: Floats) -> Floats:
+def _doubted(level: Floats | float) -> Floats:
     return level * np.minimum(level, _DOUBT)
 
 
