@@ -62,7 +62,7 @@ def cached_array(key: Any, prepare: Callable[[], np.ndarray]) -> np.ndarray:
 def stored_array(key: Any) -> np.ndarray | None:
     """Mapped into memory, so that processes share it; None unless a sound one is there."""
     path = _path(key)
-    return path and _read(path)
+    return None if path is None else _read(path)
 
 
 def store_array(key: Any, array: np.ndarray) -> None:
