@@ -59,7 +59,6 @@ def open_window(
 
 
 def run_application(analysis: AnalysisProcess, opening: Opening) -> None:
-    app = application()
     settings = QtCore.QSettings(
         QtCore.QSettings.Format.IniFormat, QtCore.QSettings.Scope.UserScope, "tanklab", "gui"
     )
@@ -81,7 +80,7 @@ def run_application(analysis: AnalysisProcess, opening: Opening) -> None:
         _open(window, opening)
         try:
             with on_interrupt(interrupt):
-                app.exec()
+                application().exec()
                 # The desktop's session may end the loop without a question.
                 window.close_safely()
                 wait_until(lambda: not window.control.task, _MAP_DEADLINE)

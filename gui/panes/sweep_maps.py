@@ -77,7 +77,7 @@ class SweepMapsPane(QtWidgets.QWidget):
         self.dots = Dots(self.plot, self.bar.tables[False])
         self.setLayout(column(self.summary, (self.canvas, 1), margin=6))
         self._timer = QtCore.QTimer(self, interval=_REDRAW_MS, singleShot=True, timeout=self.redraw)
-        for signal in (model.statistics_changed, model.changed, model.opened):
+        for signal in (model.statistics_changed, model.changed, model.shown_changed):
             signal.connect(self._redraw_soon)
         self.canvas.scene().sigMouseClicked.connect(self._click)
         self.redraw()
@@ -111,7 +111,7 @@ class SweepMapsPane(QtWidgets.QWidget):
         self.bar.show_range(0.0, high)
         self.dots.places, self.dots.shares = scale * positions[shown][:, plane], values / high
         self.dots.unreliable = statistics.unreliable[self.shots]
-        self.dots.chosen = self.shots == model.shot
+        self.dots.chosen = self.shots == (model.frame.shot if model.frame else None)
         self._show_axes(True)
         self.bar.getAxis("left").setLabel(f"miss ({unit})")
         corners = scale * np.column_stack([positions.min(axis=0), positions.max(axis=0)])[plane]

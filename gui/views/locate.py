@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from tanklab.gui.models.app_state import AppState
-from tanklab.gui.panes.bench.jog_pad import JogPad
+from tanklab.gui.panes.bench.jog_pad import JogPad, position_text
 from tanklab.gui.panes.heatmap.map_controls import MapControls
 from tanklab.gui.panes.heatmap.pane import HeatmapPane
 from tanklab.gui.panes.heatmap.shot_bar import ShotBar
@@ -14,7 +14,7 @@ from tanklab.gui.panes.signals.pane import SignalsPane
 from tanklab.gui.panes.sweep_maps import SweepMapsPane
 from tanklab.gui.qt import Qt, QtWidgets
 from tanklab.gui.views.base import View, beside
-from tanklab.gui.widgets.basic import Label, Legend, button, column, form, holder, row, scrolling
+from tanklab.gui.widgets.basic import Label, Legend, OneLine, button, column, form, holder, row, scrolling
 from tanklab.gui.widgets.overlay import legend
 
 _ROOM_FOR_THREE = 1700  # pixels across, for two maps and another pane
@@ -49,11 +49,11 @@ class LocateView(View):
         self.note = Label("", "warning", wrap=True)
         tip = "Measure the tank and the receivers by sound. A ruler is too coarse for the walls' echoes."
         self.calibrate = button("Calibrate…", partial(state.wanted.emit, "Calibrate"), tip)
-        self.pad = JogPad(state.control)
+        self.pad, self._position = JogPad(state.control), OneLine()
         self.clear_trail = button(
             "Clear the trail", model.clear_trail, "Forget where earlier pings were located."
         )
-        self._jogging = holder(column(Label("Carriage", "heading"), self.pad))
+        self._jogging = holder(column(Label("Carriage", "heading"), self._position, self.pad))
         toggles = list(self.toggles.values())
         side = column(
             *(row(*toggles[first : first + 2]) for first in range(0, len(toggles), 2)),
@@ -117,4 +117,5 @@ class LocateView(View):
         self.note.say(" ".join(notes))
         self.clear_trail.setVisible(model.shown.trail is not None)
         self.calibrate.setVisible(any(map(wants_calibration, model.shown.maps)))
+        self._position.say(*position_text(control))
         self._jogging.setVisible(control.position is not None and control.task != "sweep")

@@ -198,7 +198,7 @@ class MapView(QtWidgets.QWidget):
     def _coloured(self, heatmap: Heatmap, *, grey: bool) -> Heatmap:
         values = self.colours.shown(heatmap.scores, power=True)
         # Rounded, so that the bar is not laid out again for each shot.
-        most, grain = float(values.max()), 0.5 if self.colours.decibels else 0.05
+        most, grain = round(float(values.max()), 4), 0.5 if self.colours.decibels else 0.05
         least = min(grain * np.floor(float(values.min()) / grain), most - grain)
         self.bar.show_range(*self.colours.limits(least, most), grey=grey)
         self.bar.setOpacity(1)
