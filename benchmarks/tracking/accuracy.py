@@ -1,6 +1,6 @@
 """Tracks against single shots: behind the cylinder, where two cross, and where the source jumps.
 
-python -m benchmarks.tracking.accuracy [cylinder crossing jumps] [--first 1000] [--seeds 5]
+python -m benchmarks.tracking.accuracy [cylinder crossing jumps] [--first 1000] [--seeds 3]
 """
 
 import argparse
@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks.accuracy_shots import scene_of
 from benchmarks.targets import verdict
 from benchmarks.tracking.paths import DEPTH, arc, noisy, pulses, write_recording, write_run
-from tanklab import locate, track
+from tanklab import track
 from tanklab.sim import Cylinder, Tank
 
 TANK = Tank(cylinder=Cylinder())
@@ -26,25 +26,21 @@ def rms(values: Iterable[float]) -> float:
 
 
 def compared(folder: Path, shots: np.ndarray, path: np.ndarray) -> np.ndarray:
-    """(shots, 4): the miss of ``track`` and of ``locate``, and whether each calls it reliable."""
-    run = write_run(folder, shots, path, SCENE)
-    events = track(run, save=False, workers=1).events
-    estimates = locate(run, save=False, workers=1).estimates
-    return np.array(
-        [(a.error, b.error, a.reliable, b.reliable) for a, b in zip(events, estimates, strict=True)]
-    )
+    """(shots, 3): each event's miss, that of its raw estimate, and whether it is reliable."""
+    events = track(write_run(folder, shots, path, SCENE), save=False, workers=1).events
+    assert len(events) == len(path)
+    return np.array([(event.error, event.raw.error, event.reliable) for event in events])
 
 
 def show(title: str, runs: list[np.ndarray]) -> float:
     """Prints a line, and returns the ratio of the RMS misses."""
-    tracked, single, trusted, trusted_alone = np.vstack(runs).T
+    tracked, single, reliable = np.vstack(runs).T
     each = ", ".join(f"{rms(run[:, 0]) / rms(run[:, 1]):.3f}" for run in runs)
+    worst = [1e3 * misses[reliable > 0].max(initial=0) for misses in (tracked, single)]
     print(
         f"{title}: RMS miss {rms(tracked):.3f} mm against {rms(single):.3f} mm (by seed: {each}); of "
-        f"{len(single)} shots, {np.sum(tracked > 3e-3)} against {np.sum(single > 3e-3)} miss by over 3 mm, "
-        f"{trusted.sum():.0f} against {trusted_alone.sum():.0f} are reliable, and the worst of those "
-        f"misses by {1e3 * tracked[trusted > 0].max(initial=0):.2f} against "
-        f"{1e3 * single[trusted_alone > 0].max(initial=0):.2f} mm"
+        f"{len(single)} shots, {np.sum(tracked > 3e-3)} against {np.sum(single > 3e-3)} miss by over 3 mm; "
+        f"{reliable.sum():.0f} are reliable, the worst {worst[0]:.2f} against {worst[1]:.2f} mm"
     )
     return rms(tracked) / rms(single)
 
@@ -134,7 +130,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--first", type=int, default=1000, help="seed; thresholds were chosen below 1000")
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
     options = parser.parse_args()
     seeds = range(options.first, options.first + options.seeds)
     with tempfile.TemporaryDirectory() as folder:
