@@ -87,7 +87,8 @@ def test_a_window_and_a_choice_of_receivers(recording):
 
 def test_a_continuous_source_is_located_in_sliding_windows(tmp_path):
     hiss = np.random.default_rng(1).normal(size=12_000)
-    file = write(tmp_path / "hiss.wav", [Tank().record(PATH[0], RECEIVERS, hiss, duration=0.012)], [0.02])
+    heard = np.array([np.convolve(hiss, row) for row in Tank().record(PATH[0], RECEIVERS, snr_db=None)])
+    file = write(tmp_path / "hiss.wav", [heard], [0.02])
     events = track(file, scene=SCENE, sliding_window="2 ms", interval="3 ms").events
     sliding = [event for event in events if event.continuous and 0.021 < event.time < 0.031]
     assert np.diff([event.time for event in sliding]) == pytest.approx([3e-3] * max(len(sliding) - 1, 1))
