@@ -71,26 +71,39 @@ class _Columns:
             np.array([each.bridged for each in events], bool),
         )
 
-    def layers(self) -> Iterator[tuple[NDArray[np.bool_], Floats, dict[str, Any]]]:
-        """Which events, their (N, 3) places, and the style."""
-        yield np.isfinite(self.truth[:, 0]), self.truth, _TRUTH
-        yield ~self.reliable, self.raw, _DOUBTED
-        yield self.reliable, self.raw, _SURE
-        for number in range(1, self.track.max(initial=0) + 1):
-            on_it, colour = self.track == number, _colour(number)
-            yield on_it, self.smoothed, {"color": colour, "lw": 1.8, "zorder": 5}
-            yield on_it & self.bridged, self.smoothed, _BRIDGED | {"color": colour}
+    def layers(self) -> Iterator[tuple[Floats, Floats, dict[str, Any]]]:
+        """What is drawn, lowest first: (M,) times, (M, 3) places, and the style."""
+        yield self.clock, self.truth, _TRUTH
+        yield self.clock[~self.reliable], self.raw[~self.reliable], _DOUBTED
+        for colour, clock, places, _ in self.lines():
+            yield clock, places, {"color": colour, "lw": 1.8, "zorder": 5}
+        for place, colour in enumerate(_COLOURS):
+            chosen = self.bridged & ((self.track - 1) % len(_COLOURS) == place)
+            yield self.clock[chosen], self.smoothed[chosen], _BRIDGED | {"color": colour}
+        yield self.clock[self.reliable], self.raw[self.reliable], _SURE
+
+    def lines(self) -> Iterator[tuple[str, Floats, Floats, Floats]]:
+        """Each colour with its tracks' times, places and sigmas, parted by NaN: there may be thousands."""
+        order = np.argsort(self.track, kind="stable")
+        for place, colour in enumerate(_COLOURS):
+            rows = order[(self.track[order] > 0) & ((self.track[order] - 1) % len(_COLOURS) == place)]
+            breaks = np.flatnonzero(np.diff(self.track[rows])) + 1
+            clock, places, sigma = (
+                np.insert(column[rows], breaks, np.nan, axis=0)
+                for column in (self.clock, self.smoothed, self.sigma)
+            )
+            yield colour, clock, places, sigma
 
 
 def track_figure(events: list[TrackEvent], scene: Scene, title: str, *, simulated: bool) -> Figure:
     columns = _Columns.of(events)
     with DRAWING:
         figure, view, water, _ = _frame(events, columns, scene, title, simulated)
-        for chosen, places, style in columns.layers():
-            water.plot(*view.shown(places[chosen]), **style)
+        for _, places, style in columns.layers():
+            water.plot(*view.shown(places), **style)
         for number in range(1, min(columns.track.max(initial=0), 2 * len(_COLOURS)) + 1):
             start = tuple(view.shown(columns.smoothed[columns.track == number][0]))
-            style: dict[str, Any] = {"color": _colour(number), "size": 9, "weight": "bold", "zorder": 7}
+            style = {"color": _colour(number), "size": 9, "weight": "bold", "zorder": 7}
             style["path_effects"] = [withStroke(linewidth=2.5, foreground="white")]
             water.annotate(str(number), start, (-4, 5), textcoords="offset points", ha="right", **style)
     return figure
@@ -102,7 +115,7 @@ def track_gif(events: list[TrackEvent], scene: Scene, title: str, *, simulated: 
     with DRAWING:
         figure, view, water, panels = _frame(events, columns, scene, title, simulated)
         figure.set_dpi(90)
-        layers = sorted(columns.layers(), key=lambda layer: layer[2]["zorder"])
+        layers = list(columns.layers())
         lines = [water.plot([], [], animated=True, **style)[0] for _, _, style in layers]
         (newest,) = water.plot([], [], "o", color=INK, mfc="none", ms=11, animated=True)
         cursors = [panel.axvline(columns.clock[0], color=MUTED, lw=1, animated=True) for panel in panels]
@@ -111,10 +124,9 @@ def track_gif(events: list[TrackEvent], scene: Scene, title: str, *, simulated: 
         def frames() -> Iterator[list[Artist]]:
             count = int(np.clip(len(events), _MIN_FRAMES, _MAX_FRAMES))
             for moment in np.linspace(columns.clock[0], columns.clock[-1], count):
-                past = columns.clock <= moment + 1e-9
-                for line, (chosen, places, _) in zip(lines, layers, strict=True):
-                    line.set_data(*view.shown(places[chosen & past]))
-                latest = columns.clock[past][-1]
+                latest = columns.clock[columns.clock <= moment + 1e-9][-1]
+                for line, (clock, places, _) in zip(lines, layers, strict=True):
+                    line.set_data(*view.shown(places[np.isnan(clock) | (clock <= latest)]))
                 newest.set_data(*view.shown(columns.smoothed[columns.clock == latest]))
                 for cursor in cursors:
                     cursor.set_xdata([moment, moment])
@@ -156,15 +168,12 @@ def _frame(
 
 
 def _against_time(axes: Axes, columns: _Columns, axis: int, scale: float) -> None:
-    for chosen, places, style in columns.layers():
-        axes.plot(columns.clock[chosen], scale * places[chosen, axis], **style)
-    axes.set_ylim(axes.get_ylim()[:: -1 if axis == 2 else 1])  # a wide band must not stretch it
-    for number in range(1, columns.track.max(initial=0) + 1):
-        on_it = columns.track == number
-        middle, reach = scale * columns.smoothed[on_it, axis], 2 * scale * columns.sigma[on_it, axis]
-        axes.fill_between(
-            columns.clock[on_it], middle - reach, middle + reach, color=_colour(number), alpha=0.2, lw=0
-        )
+    for clock, places, style in columns.layers():
+        axes.plot(clock, scale * places[:, axis], **style)
+    axes.set_ylim(*sorted(axes.get_ylim(), reverse=axis == 2))  # a wide band must not stretch it
+    for colour, clock, places, sigma in columns.lines():
+        middle, reach = scale * places[:, axis], 2 * scale * sigma[:, axis]
+        axes.fill_between(clock, middle - reach, middle + reach, color=colour, alpha=0.2, lw=0)
     axes.ticklabel_format(useOffset=False)
     axes.grid(color="#e4e8ed")
     axes.set_axisbelow(True)

@@ -124,11 +124,8 @@ def _detections(
         for stretch, detections in zip(todo, outcomes, strict=True):
             found[stretch] = detections
             work.add_stretch(stretch, detections)
-    return [
-        Detection(**each | {"window": tuple(each["window"])})
-        for part in found.values()
-        for each in part or ()
-    ]
+    stored = [Detection(**each) for part in found.values() for each in part or ()]
+    return [replace(each, window=(each.window[0], each.window[1])) for each in stored]  # JSON has no tuples
 
 
 def _detect(
