@@ -1,6 +1,6 @@
 """Time and peak memory of the whole `tanklab track` command, on a recording and on one ten times as long.
 
-python -m benchmarks.tracking.length [--seconds 3] [--workers 1]
+python -m benchmarks.tracking.length [--seconds 2] [--workers 1]
 
 A source circles behind the cylinder and calls ten times a second. Four channels are sampled at 1 MHz.
 """
@@ -25,7 +25,7 @@ CALLS_A_SECOND, CALLS_A_TURN = 10, 30
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=int, default=3, help="of the shorter recording")
+    parser.add_argument("--seconds", type=int, default=2, help="of the shorter recording")
     parser.add_argument("--workers", default="1")
     options = parser.parse_args()
     tank, turn = Tank(cylinder=Cylinder()), np.linspace(0, 2 * np.pi, CALLS_A_TURN, endpoint=False)

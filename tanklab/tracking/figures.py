@@ -39,7 +39,7 @@ _DOUBTED: dict[str, Any] = {"marker": "x", "ls": "", "color": BAD, "ms": 4, "mew
 _BRIDGED: dict[str, Any] = {"marker": "o", "ls": "", "mfc": "white", "ms": 4, "mew": 1, "zorder": 5.5}
 _TRUTH: dict[str, Any] = {"marker": "o", "ls": "", "color": "#b4bdc8", "ms": 7, "mew": 0, "zorder": 3}
 _WIDTH, _TOP, _HEIGHT = 10.4, 1.3, 4.2  # inches
-_MIN_FRAMES, _MAX_FRAMES = 24, 60
+_FRAMES = 40  # however long the recording is, as all are held in memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,8 +122,7 @@ def track_gif(events: list[TrackEvent], scene: Scene, title: str, *, simulated: 
         label = water.text(0, 1.015, "", transform=water.transAxes, color=INK, size=9.5, animated=True)
 
         def frames() -> Iterator[list[Artist]]:
-            count = int(np.clip(len(events), _MIN_FRAMES, _MAX_FRAMES))
-            for moment in np.linspace(columns.clock[0], columns.clock[-1], count):
+            for moment in np.linspace(columns.clock[0], columns.clock[-1], _FRAMES):
                 latest = columns.clock[columns.clock <= moment + 1e-9][-1]
                 for line, (clock, places, _) in zip(lines, layers, strict=True):
                     line.set_data(*view.shown(places[np.isnan(clock) | (clock <= latest)]))
