@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tanklab.analysis.errors import AnalysisError
 from tanklab.analysis.field import DirectPath, DirectPulse, Drive, Sensitivity, direct_path, measure_pulse
 from tanklab.errors import InputError
 from tanklab.field.options import FieldOptions
 from tanklab.quantities import quantity_text
-from tanklab.store import Capture, DamagedFileError, Run
+from tanklab.store import Capture, DamagedFileError, Run, ShotRecords
 from tanklab.store.arrays import NO_UNIT
 
 SURVEYED = 24  # captures, spread over a run that lacks a waveform or a trusted geometry
@@ -78,6 +79,18 @@ class Meter:
             crosstalk=self.survey.crosstalk,
             duration=self.survey.duration,
         )
+
+    def shot_levels(self, shot: ShotRecords) -> NDArray[np.float64]:
+        """(L,) the peak-to-peak level of each of a shot's records; NaN where there is none."""
+        heard = self.run.steps.receivers[list(shot.shot.captures)]
+        places = {row: divmod(place, heard.shape[1]) for place, row in enumerate(heard.ravel().tolist())}
+        levels = np.full(len(shot.receivers), np.nan)
+        for row, receiver in enumerate(shot.receivers):
+            capture, column = places[receiver]
+            record = Record(shot.shot.captures[capture], column, shot.records[row], shot.sample_rate, shot.t0)
+            with suppress(AnalysisError):
+                levels[row] = self.measure(record).peak_to_peak
+        return levels
 
     def drive(self, capture: int) -> Drive | None:
         combination = int(self.run.steps.combination[capture])

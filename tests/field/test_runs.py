@@ -71,6 +71,13 @@ def test_the_bench_gives_true_pascals_that_fall_as_one_over_distance(swept):
     assert response * table.waveform_amplitude[0] / 2 == pytest.approx(field["level"][0], rel=0.01)
 
 
+def test_a_shots_levels_are_those_of_the_field(swept):
+    field = measure_field(swept)
+    shot = field.meter.run.shots()[0]
+    levels = field.meter.shot_levels(field.meter.run.load_shot(shot))
+    assert levels == pytest.approx(field["peak_to_peak"][list(shot.captures)])
+
+
 def test_a_later_calibration_replaces_the_stored_one(swept, tmp_path):
     volts = measure_field(swept, volts=True)
     assert volts.unit == "V"
