@@ -18,7 +18,7 @@ from tanklab.gui.run_toolbar import RunToolbar
 from tanklab.gui.stop_key import StopKey
 from tanklab.gui.views.table import VIEWS
 from tanklab.gui.widgets.basic import OneLine, button, column, debounce, holder, row, set_role
-from tanklab.gui.widgets.theme import apply_theme
+from tanklab.gui.widgets.theme import apply_theme, unstyled
 from tanklab.gui.workers.process import AnalysisProcess
 
 logger = logging.getLogger(__name__)
@@ -45,11 +45,12 @@ class Window(QtWidgets.QMainWindow):
         for file in (state.sweep, state.bench_file):
             file.unless_unsaved = partial(unless_unsaved, self, file)
         apply_theme(application(), state.recall("theme", "dark"))
-        self.log = LogPane()
-        self.views: dict[str, Any] = {title: build(state) for title, build in VIEWS.items()}
+        with unstyled(application(), self):
+            self.log = LogPane()
+            self.views: dict[str, Any] = {title: build(state) for title, build in VIEWS.items()}
+            self.toolbar = RunToolbar(state)
+            self._lay_out()
         self.panes = {title: pane for view in self.views.values() for title, pane in view.panes.items()}
-        self.toolbar = RunToolbar(state)
-        self._lay_out()
         self.menus = Menus(self)
         self._join()
         self.restoreGeometry(state.recall("geometry", QtCore.QByteArray()))

@@ -3,9 +3,11 @@
 ``theme.TEXT`` and the like give the colour in force. Read them as you draw, since the user can switch.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from tanklab.gui.qt import QtGui
+from tanklab.gui.qt import QtGui, QtWidgets
 
 NAMES = ("dark", "light")
 _COLOURS = {
@@ -125,6 +127,25 @@ def apply_theme(app: Any, name: str = "dark") -> None:
     for widget in app.allWidgets():
         if hasattr(type(widget), "restyle"):
             widget.restyle()
+
+
+@contextmanager
+def unstyled(app: Any, window: Any) -> Iterator[None]:
+    """For building a window. Qt would work out a widget's style again each time that it is nested deeper.
+
+    Size hints are then those of plain widgets, so measure a button only once it is shown.
+    """
+    style = app.styleSheet()
+    app.setStyleSheet("")
+    try:
+        yield
+    finally:
+        app.setStyleSheet(style)
+    # What is out of sight would keep its plain size.
+    for layout in window.findChildren(QtWidgets.QLayout):
+        layout.invalidate()
+    for widget in window.findChildren(QtWidgets.QWidget):
+        widget.updateGeometry()
 
 
 def _icon() -> Any:

@@ -37,6 +37,7 @@ class Operator:
         self.sweep_file.write_text(toml_text(SWEEP, "A comment that must survive."))
         self._permits = threading.Semaphore(0)
         self.measuring = 0
+        self._others = set(QtWidgets.QApplication.topLevelWidgets())
 
     def open(self):
         settings = QtCore.QSettings(str(self.folder / "gui.ini"), QtCore.QSettings.Format.IniFormat)
@@ -52,7 +53,11 @@ class Operator:
         self.allow(1000)
         self.window.close_safely()
         self.wait(lambda: not self.window.isVisible())
-        self.window.deleteLater()
+        # The plots' menus have no parent. Whatever stayed would be styled again with each later window.
+        for widget in set(QtWidgets.QApplication.topLevelWidgets()) - self._others:
+            if widget is self.window or isinstance(widget, QtWidgets.QMenu):
+                widget.deleteLater()
+        QtWidgets.QApplication.sendPostedEvents(None, QtCore.QEvent.Type.DeferredDelete)
 
     def wait(self, condition):
         self.qtbot.waitUntil(lambda: bool(condition()), timeout=1000 * PATIENCE)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from tanklab.gui.dialogs.messages import Question, choose_path
 from tanklab.gui.dialogs.sweep_files import save_file, save_file_as
@@ -36,14 +37,17 @@ class BenchFilePane(FileFormPane):
         self.save_as = button("Save as…", lambda: save_file_as(self, file), "That file is then put into use.")
         files = row(self.new, self.revert, self.save, self.save_as)
         side = holder(column(self.heading, files, self.status, (self.form, 1), self.problem_row, margin=8))
-        side.setFixedWidth(
-            max(side.minimumSizeHint().width(), 54 * self.fontMetrics().horizontalAdvance("n"))
-        )
+        self._side = side
         self.setLayout(row(side, (self.plan, 1)))
         self.setMinimumWidth(0)
         self.take_undo_keys(self)
         file.confirm = self._confirm
         self.watch(state.control.changed)
+
+    def showEvent(self, event: Any) -> None:
+        least = 54 * self.fontMetrics().horizontalAdvance("n")
+        self._side.setFixedWidth(max(self._side.minimumSizeHint().width(), least))
+        super().showEvent(event)
 
     def refresh(self) -> None:
         file, control = self._file, self._control

@@ -138,7 +138,10 @@ class SignalsPane(Pane):
                 margin=6,
             )
         )
+
+    def showEvent(self, event: Any) -> None:
         self.title.setMinimumHeight(self.reset_gate.sizeHint().height())  # so that the plot does not jump
+        super().showEvent(event)
 
     def _opened(self) -> None:
         self._source += 1
