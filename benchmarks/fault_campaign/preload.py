@@ -1,11 +1,9 @@
 """Imported by the fork server alone. It takes one small run, so that no child has to warm up."""
 
-import functools
 import gc
 import logging
 import tempfile
 import threading
-from importlib import metadata
 from pathlib import Path
 
 from benchmarks.fault_campaign import child  # noqa: F401
@@ -20,7 +18,6 @@ _BENCH = Bench(
 )
 _SWEEP = Sweep(receivers=[[0.05, 0.05, 0.06]], path={"kind": "points", "points": [[0.1, 0.2, 0.06]]})
 
-metadata.version = functools.cache(metadata.version)  # each attempt records its libraries' versions
 logging.disable()
 with tempfile.TemporaryDirectory() as _scratch:
     plan_resume(run_sweep(_SWEEP, _BENCH, Path(_scratch) / "run"))

@@ -66,7 +66,7 @@ def read_group(group: "h5py.Group") -> dict[str, Any]:
     import h5py
 
     stored = {key: np.asarray(value) for key, value in group.attrs.items()}
-    stored |= {key: group[key][()] for key in group if isinstance(group[key], h5py.Dataset)}
+    stored |= {key: item[()] for key in group if isinstance(item := group[key], h5py.Dataset)}
     if stored.pop("sha256").item() != _digest(stored).encode():
         raise ValueError(f"the checksum of {group.name} does not match")
     return {key: _plain(value) for key, value in stored.items()}

@@ -6,6 +6,7 @@ import platform
 import re
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -92,6 +93,11 @@ def now() -> str:
 
 
 def software_versions() -> dict[str, str]:
+    return dict(_software_versions())
+
+
+@cache  # slow to look up, and an upgrade does not change the code that is running
+def _software_versions() -> dict[str, str]:
     versions = {"tanklab": __version__, "python": platform.python_version(), "system": platform.system()}
     for name in ("numpy", "scipy", "numba", "h5py", "pyvisa", "pyvisa-py", "pyserial"):
         with suppress(metadata.PackageNotFoundError):
