@@ -1,8 +1,11 @@
 import gc
+import hashlib
 import os
+import pickle
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
@@ -55,3 +58,33 @@ def cli():
         return CliRunner().invoke(app, words, input=input, catch_exceptions=False)
 
     return invoke
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """For tests that do not look at the pictures. Figures are made and saved, but not painted."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    monkeypatch.setattr(
+        FigureCanvasAgg, "draw", lambda canvas: setattr(canvas, "renderer", canvas.get_renderer())
+    )
+
+
+@pytest.fixture
+def fitted_once(monkeypatch, tmp_path_factory):
+    """A calibration from the very same records and scene is fitted once, by whichever test comes first."""
+    from tanklab import calibration
+
+    fit, folder = calibration.fit_scene, tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        folder = folder.parent  # the session's
+
+    def recalled(*arguments, progress, **options):
+        key = hashlib.sha256(pickle.dumps((arguments, options))).hexdigest()
+        path = folder / f"fit-{key}.pickle"
+        with FileLock(path.with_suffix(".lock")):
+            if not path.exists():
+                path.write_bytes(pickle.dumps(fit(*arguments, progress=progress, **options)))
+            return pickle.loads(path.read_bytes())
+
+    monkeypatch.setattr(calibration, "fit_scene", recalled)

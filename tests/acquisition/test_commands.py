@@ -54,14 +54,16 @@ def start():
         child.communicate()
 
 
-def test_the_demo_finds_its_sources_and_locate_agrees(cli, tmp_path):
+def test_the_demo_finds_its_sources_and_locate_agrees(cli, tmp_path, fitted_once):
     demo = json.loads(cli("demo", "--out", tmp_path / "run", "--json").stdout)["estimates"]
     assert len(demo) >= 6
     assert np.median([np.linalg.norm(np.subtract(e["position"], e["truth"])) for e in demo]) < 0.5e-3
     assert all(e["reliable"] for e in demo) and (tmp_path / "run/calibration/calibrated.toml").is_file()
     assert len(list((tmp_path / "run").rglob("*.png"))) >= len(demo)
     assert [(len(t.codes), t.dt) for t in open_run(tmp_path / "run").raw(0)] == [(1_000_000, 5e-10)] * 4
-    again = json.loads(cli("locate", tmp_path / "run", "--redo", "--json").stdout)["estimates"]
+    again = json.loads(cli("locate", tmp_path / "run", "--redo", "--heatmaps", 0, "--json").stdout)[
+        "estimates"
+    ]
     assert [e["position"] for e in again] == [e["position"] for e in demo]
     assert cli("demo", "--out", tmp_path / "run").exit_code == 2
 

@@ -71,7 +71,7 @@ def test_calibrating_on_the_simulated_bench_cures_unseen_sources(cli, tmp_path):
     assert [found.reliable and found.error < 0.3e-3 for found in after] == [True, True]
 
 
-def test_a_scene_file_is_replaced_only_on_request(cli, run, tmp_path):
+def test_a_scene_file_is_replaced_only_on_request(cli, run, tmp_path, undrawn):
     mine = tmp_path / "scene.toml"
     mine.write_text("mine")
     refused = cli("calibrate", run.path, "--out", mine)
@@ -90,7 +90,7 @@ def test_the_default_name_is_an_unused_one(run):
     assert scene_path(run, None, overwrite=True).name == "calibrated.toml"
 
 
-def test_swapped_channels_fail_with_a_picture_and_no_scene(cli, run, tmp_path):
+def test_swapped_channels_fail_with_a_picture_and_no_scene(cli, run, tmp_path, fitted_once, request):
     save_scene(SCENE.replace(receivers=STATED[::-1]), tmp_path / "swapped.toml")
     options = ("--scene", tmp_path / "swapped.toml", "--out", tmp_path / "new.toml", "--shots", "0-7")
     done = cli("calibrate", run.path, *options, "--json")
@@ -100,6 +100,7 @@ def test_swapped_channels_fail_with_a_picture_and_no_scene(cli, run, tmp_path):
     assert (tmp_path / "new-failed.png").read_bytes().startswith(PNG)
     assert reply["parameters"][0]["name"] == "sound_speed" and "stops" not in reply["error"]
 
+    request.getfixturevalue("undrawn")
     kept = cli("calibrate", run.path, *options, "--save-failed")
     assert kept.exit_code == 1 and "walls.x.high" in kept.stdout
     assert "# Calibration failed" in (tmp_path / "new.toml").read_text()

@@ -82,7 +82,7 @@ def test_a_wall_in_the_wrong_place_is_not_called_good(shots, monkeypatch):
     assert result.rough and "high x wall" in result.verdict
 
 
-def test_a_bin_from_another_simulator_through_the_commands(shared, cli, tmp_path):
+def test_a_bin_from_another_simulator_through_the_commands(shared, cli, tmp_path, undrawn):
     folder = shared / "reference" / "plate-bin"
     for name in ("calibration", "cylinder"):
         assert cli("import", folder / name, "--out", tmp_path / name).exit_code == 0

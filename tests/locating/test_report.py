@@ -36,7 +36,7 @@ class Page(HTMLParser):
 
 
 @pytest.fixture
-def undrawn(monkeypatch):
+def pictureless(monkeypatch):
     """For tests of the page's words: drawing is most of its cost."""
     for name in ("png_bytes", "heatmap_png"):
         monkeypatch.setattr(report, name, lambda *arguments, **options: b"")
@@ -63,14 +63,14 @@ def test_the_page_compares_methods_and_conditions_and_keeps_names_as_text(cli, t
     assert "000001.h5 is damaged" in page.text
 
 
-def test_a_read_only_run_is_analysed_for_the_page_alone(run, tmp_path, monkeypatch, undrawn):
+def test_a_read_only_run_is_analysed_for_the_page_alone(run, tmp_path, monkeypatch, pictureless):
     before = contents(run.path)
     make_read_only(monkeypatch, run.path)
     assert "1. auto (tank)" in Page(write_report(run, tmp_path / "page.html")).text
     assert contents(run.path) == before
 
 
-def test_analyses_from_another_folder_stand_beside_the_run_s_own(run, tmp_path, undrawn):
+def test_analyses_from_another_folder_stand_beside_the_run_s_own(run, tmp_path, pictureless):
     quickly(run, shots=[0])
     quickly(run, shots=[0], receivers=[1, 2, 4], out=tmp_path / "mine")
     assert "2. sbl, receivers 1 2 4" in Page(write_report(run, tmp_path, results=tmp_path / "mine")).text
@@ -80,7 +80,7 @@ def test_analyses_from_another_folder_stand_beside_the_run_s_own(run, tmp_path, 
         write_report(run, run.path / "manifest.json")
 
 
-def test_a_run_without_captures_still_gets_its_set_up(tmp_path, undrawn):
+def test_a_run_without_captures_still_gets_its_set_up(tmp_path, pictureless):
     text = Page(write_report(empty_run(tmp_path / "run"))).text
     assert "no captures yet" in text
     assert "sound at 1485.0 m/s" in text
@@ -92,7 +92,7 @@ def example(name, monkeypatch, folder):
     return runpy.run_path(str(EXAMPLES / name), run_name="__main__")
 
 
-def test_the_example_reanalyses_a_run(monkeypatch, tmp_path, undrawn):
+def test_the_example_reanalyses_a_run(monkeypatch, tmp_path, pictureless):
     example("reanalyse_run.py", monkeypatch, tmp_path)
     analyses = load_results("example-run")
     assert len(analyses) == 3

@@ -30,7 +30,8 @@ def shots(scan, tmp_path):
     return whole_run(tmp_path / "run", path=SOURCES, analysis={"band": BAND, "replicas": scan.path})
 
 
-def test_a_sweeps_scan_serves_offline_live_and_in_the_report(shots, scan):
+def test_a_sweeps_scan_serves_offline_live_and_in_the_report(shots, scan, monkeypatch):
+    monkeypatch.setattr("tanklab.report.page._MAX_HEATMAPS", 1)
     results = locate(shots, heatmaps=0)
     assert [(item.method, item.reliable) for item in results.estimates] == [
         ("measured", inside) for inside in (True, True, False)

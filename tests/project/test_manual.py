@@ -26,7 +26,7 @@ def agrees(shown, printed):
     return re.fullmatch(pattern, wording(printed)) is not None
 
 
-def test_the_tutorial_works_as_shown(cli, tmp_path, monkeypatch):
+def test_the_tutorial_works_as_shown(cli, tmp_path, monkeypatch, fitted_once, undrawn):
     monkeypatch.chdir(tmp_path)
     steps = [step.split("\n", 1) for step in re.split(r"^\$ ", blocks("console"), flags=re.MULTILINE)[1:]]
     for command, shown in steps:

@@ -29,7 +29,7 @@ def test_released_settings_keys_remain():
     assert breaks(recorded("settings_keys"), settings_keys.describe()) == []
 
 
-def test_released_json_keys_remain(tmp_path):
+def test_released_json_keys_remain(tmp_path, undrawn):
     assert breaks(recorded("json_keys"), json_keys.describe(tmp_path)) == []
 
 

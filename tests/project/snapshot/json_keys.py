@@ -34,7 +34,7 @@ COMMANDS = {
     "import": "import files --out imported --scene stored/scene.toml",
     "report": "report imported",
     "bound": "bound stored --cells 3 --at 0.1 0.2 0.06 --values bound.csv",
-    "place": "place stored --keep 1,2 --region x=0.14:0.16 --write placed.toml",
+    "place": "place stored --keep 1,2 --region x=0.14:0.16 --bins 8 --write placed.toml",
     "study": "study",
     "study --copy": "study ellipse --copy copied.toml",
     "study FILE": "study study.toml --workers 1",
