@@ -100,6 +100,13 @@ def sweep(space: Workspace) -> Seconds:
     return space.tanklab("locate first --scene scene.toml")
 
 
+def sweep_by_ruler(space: Workspace) -> Seconds:
+    """No shot fits, so each is also searched for a drift, and by gated SBL."""
+    space.starter()
+    space.remove("first/results")
+    return space.tanklab("locate first")
+
+
 def demo(space: Workspace) -> Seconds:
     space.remove("demo-run")
     return space.tanklab("demo")
@@ -131,6 +138,7 @@ ROWS = {
     "first": Row("The first `locate --method sbl`, with nothing compiled", 6, first_sbl),
     "shot": Row("One WAV shot with `auto`, in a scene seen before", 2, one_shot),
     "sweep": Row("The starter sweep's 24 shots, with heatmaps", 8, sweep),
+    "ruler": Row("The same without a calibration", 8, sweep_by_ruler),
     "demo": Row("`tanklab demo`, second time", 25, demo),
     "volume": Row("One shot in the whole volume with plate walls, scene prepared", 3, volume),
     "gui": Row("`tanklab gui` to its first live heatmap, second time", 6, gui),

@@ -110,7 +110,9 @@ def take_screenshot(analysis: AnalysisProcess, opening: Opening, picture: Path) 
             window.resize(*_SCREENSHOT_SIZE)
             window.reveal("Locate")
             window.state.failed.connect(errors.append)
-            settle(lambda: not window.busy)
+            if demo:
+                _open(window, opening)
+            settle(lambda: not (window.control.busy or window.sweep.busy))
             if demo:
                 window.state.ping(continuous=False)
             elif path is not None and path.is_file():
