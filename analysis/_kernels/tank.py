@@ -1,6 +1,6 @@
 """The compiled loops of ``tank``: replicas from image sources, and their match with the data.
 
-``tank_model.tank_scores`` is the readable definition.
+``tank_scores`` in ``methods/tank/replicas.py`` is the readable definition.
 """
 
 from typing import Any, NamedTuple
@@ -24,9 +24,6 @@ from tanklab.analysis._kernels.simd import (
     storage,
     store,
 )
-
-EXACT, FILL, READ = range(3)
-"""Compute the replicas; compute and keep them as bytes; or use those that were kept."""
 
 FADE = 0.2  # the last share of the reach, over which images fade out so that the map stays smooth
 _BYTE = 127.0
@@ -55,7 +52,6 @@ def tank_kernel(
     counts: Any,
     physics: Physics,
     spectra: Any,
-    mode: int,
     kept: Any,
     scores: Any,
     replicas: Any,
@@ -63,33 +59,30 @@ def tank_kernel(
 ) -> None:
     """points: (G, 3, WIDTH). images: (L, I, 4) of x, y, z and strength, the first ``counts`` (L,) in use.
 
-    spectra: (L, M), padded to an even M. kept: (G, L * M * 2 * WIDTH) bytes. scores: (G, WIDTH).
+    spectra: (L, M), padded to an even M. scores: (G, WIDTH). kept: (G, L * M * 2 * WIDTH) bytes; unless it is
+    empty, it takes the replicas, and nothing is scored. A point that is NaN only pads its group.
     """
     receivers, bins = spectra.shape
     for group in range(len(scores)):
-        if mode != READ:
-            for receiver in range(receivers):
-                count = _trace(points, group, images, receiver, counts[receiver], physics, rays)
-                _add_rays(rays, count, replicas, receiver * bins, bins)
-                if physics.bins < bins:
-                    store(replicas, receiver * bins + physics.bins, broadcast(0j))
-        score_group(replicas, spectra, mode, kept, scores, group)
+        for receiver in range(receivers):
+            count = _trace(points, group, images, receiver, counts[receiver], physics, rays)
+            _add_rays(rays, count, replicas, receiver * bins, bins)
+            if physics.bins < bins:
+                store(replicas, receiver * bins + physics.bins, broadcast(0j))
+        score_group(replicas, spectra, kept, scores, group)
 
 
 @helper
-def score_group(replicas: Any, spectra: Any, mode: int, kept: Any, scores: Any, group: int) -> None:
-    """Score one group of points, from the sums of their rays in ``replicas`` or from those kept."""
+def score_group(replicas: Any, spectra: Any, kept: Any, scores: Any, group: int) -> None:
+    """Keep or score one group of points, from the sums of their rays in ``replicas``."""
     receivers, bins = spectra.shape
-    if mode != READ:
-        _normalize(replicas, receivers, bins)
-    if mode == FILL:
+    _normalize(replicas, receivers, bins)
+    if len(kept):
         for i in range(len(replicas)):
             rounded = np.int32(replicas[i] * np.float32(_BYTE) + np.float32(128.5))
             kept[group, i] = np.int8(rounded - np.int32(128))
-    if mode != EXACT:
-        for i in range(len(replicas)):
-            replicas[i] = np.float32(kept[group, i]) * np.float32(1 / _BYTE)
-    store(scores, group, _match(replicas, spectra, receivers, bins))
+    else:
+        store(scores, group, _match(replicas, spectra, receivers, bins))
 
 
 @helper

@@ -24,7 +24,7 @@ from tanklab.analysis._kernels.simd import (
     storage,
     store,
 )
-from tanklab.analysis._kernels.tank import READ, Physics, ray_size, score_group, turned
+from tanklab.analysis._kernels.tank import Physics, ray_size, score_group, turned
 
 ANGLES = 512
 """Rows of a reflection table, evenly spaced in the cosine of incidence from 0 to 1."""
@@ -47,12 +47,14 @@ class Walls(NamedTuple):
     tables: Any
 
 
-def walls_scratch(walls: Walls) -> tuple[Any, ...]:
-    """Each point's sums; each bounce's normal and row; one image's values; and one ray's rows."""
-    most = int(np.abs(walls.cells[:, :3]).sum(axis=1).max()) + 1
+def walls_scratch(groups: int, bounces: int) -> tuple[Any, ...]:
+    """For so many groups of bins, and rays of so many bounces at most.
+
+    Each point's sums; each bounce's normal and row; one image's values; and one ray's rows.
+    """
     values = storage(4, 1)
     values[3] = np.arange(WIDTH)
-    return storage(WIDTH * (walls.tables.shape[1] + 1)), storage(4 * most, 1), values, storage(most + 4, 1)
+    return storage(WIDTH * (groups + 1)), storage(4 * (bounces + 1), 1), values, storage(bounces + 5, 1)
 
 
 @kernel
@@ -61,7 +63,6 @@ def walls_kernel(
     walls: Walls,
     physics: Physics,
     spectra: Any,
-    mode: int,
     kept: Any,
     scores: Any,
     replicas: Any,
@@ -74,7 +75,7 @@ def walls_kernel(
     receivers, bins = spectra.shape
     groups = walls.tables.shape[1]
     for group in range(len(scores)):
-        for receiver in range(receivers if mode != READ else 0):
+        for receiver in range(receivers):
             sums[:] = 0
             _add_images(points, group, walls, receiver, physics, sums, bounces, values, rows)
             for k in range(bins):
@@ -84,7 +85,7 @@ def walls_kernel(
                     row = lane * groups + k // WIDTH
                     replicas[first + lane] = used * sums[row, k % WIDTH]
                     replicas[first + WIDTH + lane] = used * sums[row, WIDTH + k % WIDTH]
-        score_group(replicas, spectra, mode, kept, scores, group)
+        score_group(replicas, spectra, kept, scores, group)
 
 
 @borrowing_helper
@@ -105,7 +106,7 @@ def _add_images(
     for image in range(len(cells)):
         cx, cy, cz = int(cells[image, 0]), int(cells[image, 1]), int(cells[image, 2])
         sx, sy, sz = _span(x, cx, size[0], at[0]), _span(y, cy, size[1], at[1]), _span(z, cz, size[2], at[2])
-        upright = sqrt(sx * sx + sy * sy + sz * sz)
+        upright = sqrt(sx * sx + sy * sy + sz * sz) + 0.0 * x  # padding stays NaN, and so out of reach
         if image == 0:
             direct = upright
         if not any_less((upright - direct - cells[image, 4]) * physics.per_reach, 1.0):
@@ -175,7 +176,8 @@ def _add_rays(
             row = minimum(other, row)
         store(rows, step, row)
     for lane in range(WIDTH):
-        store(sums, WIDTH * groups + lane, bounces[4 * count, lane] * turned(cycles * values[2, lane]))
+        if bounces[4 * count, lane] != 0:
+            store(sums, WIDTH * groups + lane, bounces[4 * count, lane] * turned(cycles * values[2, lane]))
     for lane in range(WIDTH):
         if bounces[4 * count, lane] == 0:
             continue

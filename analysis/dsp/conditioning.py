@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import ceil
+from functools import cached_property, lru_cache
+from itertools import permutations
+from math import ceil, isqrt
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -16,7 +19,8 @@ from tanklab.analysis.validation import Complexes, Floats
 _MIN_TIME_BANDWIDTH = 4
 _SKIRT = 0.2  # of the bandwidth: the filter's soft edges lie outside the band
 _WHITENING_FLOOR = 0.05  # of the mean power in a bin
-_RUN = 64
+_SHORT = 20_000  # samples, up to which a filter is worth keeping for the next shot
+_RUN = 32  # samples that share their factors, in a short gate
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +39,7 @@ class AnalyticRecords:
     clipped: NDArray[np.bool_]
     numbers: tuple[int, ...]
 
-    @property
+    @cached_property
     def times(self) -> Floats:
         return self.start + np.arange(self.samples.shape[1]) / self.rate
 
@@ -134,7 +138,7 @@ def spectra_of(
     if weights is not None:
         first, last = np.flatnonzero(weights.any(axis=0))[[0, -1]]
         samples = (samples * weights)[:, first : last + 1]
-        length = float(np.median(weights.sum(axis=1)))
+        length = float(median(weights.sum(axis=1).tolist()))
     fewest = 4 * _MIN_TIME_BANDWIDTH / signal.bandwidth
     size = fft.next_fast_len(samples.shape[1] + ceil(max(longest_lag, fewest) * signal.rate))
     low, high = (np.array(signal.band) - signal.carrier) * size / signal.rate
@@ -147,20 +151,39 @@ def spectra_of(
 
 def spectra_at(signal: AnalyticRecords, weights: Floats, frequencies: Floats) -> Complexes:
     """(L, M): the records times (N,) weights, at any frequencies; time zero is arbitrary."""
-    first, last = np.flatnonzero(weights)[[0, -1]]
-    turns = -2j * np.pi * (frequencies - signal.carrier) / signal.rate
-    samples = signal.samples[:, first : last + 1] * weights[first : last + 1]
-    total = np.zeros((len(samples), len(frequencies)), complex)
-    factors = np.exp(np.outer(np.arange(min(_RUN, samples.shape[1])), turns))
-    for start in range(0, samples.shape[1], _RUN):
-        run = samples[:, start : start + _RUN]
-        total += run @ factors[: run.shape[1]] * np.exp(start * turns)
-    return total
+    kept = weights.nonzero()[0]
+    first, count = int(kept[0]), int(kept[-1] - kept[0]) + 1
+    length = max(_RUN, isqrt(count))
+    samples = np.zeros((len(signal.samples), -(-count // length) * length), complex)
+    samples[:, :count] = signal.samples[:, first : first + count] * weights[first : first + count]
+    cycles = (np.asarray(frequencies, float) - signal.carrier) / signal.rate
+    factors = _kept_factors if length == _RUN else _factors
+    within, between = factors(cycles.tobytes(), length, samples.shape[1] // length)
+    return ((samples.reshape(-1, length) @ within).reshape(len(samples), *between.shape) * between).sum(
+        axis=1
+    )
+
+
+def _factors(cycles: bytes, length: int, runs: int) -> tuple[Complexes, Complexes]:
+    """For M frequencies in cycles a sample: (length, M) phasors within a run, and (runs, M) of the runs."""
+    turns: np.ndarray = -2j * np.pi * np.frombuffer(cycles)
+    return _powers(turns, length), _powers(length * turns, runs)
+
+
+_kept_factors = lru_cache(maxsize=128)(_factors)  # drift moves the frequencies in whole steps
+
+
+def _powers(exponents: Complexes, count: int) -> Complexes:
+    """(count, M): exp(n * exponents) from n = 0, by products, which cost far less than exponentials."""
+    factors = np.empty((count, len(exponents)), complex)
+    factors[0], factors[1:] = 1, np.exp(exponents)
+    return factors.cumprod(axis=0)
 
 
 def rms_of(values: Complexes) -> Floats:
     """(L, 1): each receiver's RMS, above zero."""
-    return np.sqrt(np.maximum(np.mean(values.real**2 + values.imag**2, axis=-1, keepdims=True), 1e-300))
+    power = (values * values.conj()).real.sum(axis=-1, keepdims=True) / values.shape[-1]
+    return np.sqrt(np.maximum(power, 1e-300))
 
 
 def rms_normalized(values: Complexes) -> Complexes:
@@ -170,13 +193,13 @@ def rms_normalized(values: Complexes) -> Complexes:
 
 def whitened(values: Complexes, floor: float = _WHITENING_FLOOR) -> Complexes:
     """Each bin divided by its norm across receivers; those below ``floor`` of the mean power stay weak."""
-    power = (values.real**2 + values.imag**2).sum(axis=0)
-    return values / np.sqrt(power + floor * power.mean() + 1e-300)
+    power = (values * values.conj()).real.sum(axis=0)
+    return values / np.sqrt(power + (floor * power.sum() / power.size + 1e-300))
 
 
 def soft_step(values: Floats) -> Floats:
     """0 up to 0, 1 from 1 on, and half a cosine between."""
-    return np.sin(np.pi / 2 * np.clip(values, 0, 1)) ** 2
+    return np.sin(np.pi / 2 * np.minimum(np.maximum(values, 0), 1)) ** 2
 
 
 def _checked_records(records: ArrayLike, rate: float, t0: float, receivers: int) -> NDArray[Any]:
@@ -215,6 +238,8 @@ def _windowed(
 
 
 def _check_channels(values: NDArray[Any], numbers: tuple[int, ...]) -> None:
+    if values.size <= _SHORT and np.isfinite(values).all() and (values != values[:, :1]).any(axis=1).all():
+        return
     for number, row in zip(numbers, values, strict=True):
         if not np.isfinite(row).all():
             raise AnalysisError(
@@ -236,14 +261,18 @@ def _checked_flags(clipped: ArrayLike, receivers: int) -> NDArray[np.bool_]:
 
 def flat_topped(values: NDArray[Any]) -> NDArray[np.bool_]:
     """Whether samples pile up at a channel's extreme, more than in the whole fifth of the range below it."""
-    flags = np.zeros(len(values), bool)
-    for index, row in enumerate(values.real):
-        low, high = float(row.min()), float(row.max())
-        for extreme, near in ((high, row > high - (high - low) / 10), (low, row < low + (high - low) / 10)):
-            on_it = np.count_nonzero(row == extreme)
-            beside = np.count_nonzero(near) - on_it
-            # A coarse converter has no level beside the extreme, and a baseline is not a peak.
-            flags[index] |= 4 <= on_it < len(row) / 2 and on_it > beside and (beside > 0 or on_it > 20)
+    flags, rows = np.zeros(len(values), bool), values.real
+    for extremes, others in permutations((rows.max(axis=1), rows.min(axis=1))):
+        counts = (rows == extremes[:, None]).sum(axis=1).tolist()
+        for index, on_it in enumerate(counts):
+            # A baseline is not a peak, and a coarse converter has no level beside the extreme.
+            if 4 <= on_it < rows.shape[1] / 2:
+                extreme, other = float(extremes[index]), float(others[index])
+                limit = extreme - (extreme - other) / 10
+                beside = (
+                    np.count_nonzero(rows[index] > limit if extreme > other else rows[index] < limit) - on_it
+                )
+                flags[index] |= on_it > beside and (beside > 0 or on_it > 20)
     return flags
 
 
@@ -272,16 +301,23 @@ def _carrier(values: NDArray[Any], rate: float, band: tuple[float, float]) -> fl
 
 def _band_passed(samples: NDArray[Any], rate: float, low: float, high: float) -> Complexes:
     count = samples.shape[1]
+    places, fade, response = (_kept_band_pass if count <= _SHORT else _band_pass)(count, rate, low, high)
+    margin = (len(places) - count) // 2
+    return fft.ifft(fft.fft(samples[:, places] * fade, len(response)) * response)[:, margin : margin + count]
+
+
+def _band_pass(count: int, rate: float, low: float, high: float) -> tuple[NDArray[np.intp], Floats, Floats]:
+    """For records of ``count`` samples: which samples make a padded one, their weights, and the response."""
     skirt = _SKIRT * (high - low)
     # Mirrored ends that fade out keep hum and drift from splashing into the band.
     margin = ceil(4 * rate / skirt)
-    padded = np.pad(samples, ((0, 0), (margin, margin)), mode="reflect")
-    fade = soft_step(np.arange(margin) / margin)
-    padded[:, :margin] *= fade
-    padded[:, -margin:] *= fade[::-1]
-    size = fft.next_fast_len(padded.shape[1])
+    places, rise = np.pad(np.arange(count), margin, mode="reflect"), soft_step(np.arange(margin) / margin)
+    size = fft.next_fast_len(len(places))
     bins = fft.fftfreq(size, 1 / rate)
     below = skirt if low < 0 else min(skirt, max(low, skirt / 4))
     lowest = low - below if low < 0 else max(low - below, 0.0)
     response = soft_step((bins - lowest) / below) * soft_step((high + skirt - bins) / skirt)
-    return fft.ifft(fft.fft(padded, size) * response)[:, margin : margin + count]
+    return places, np.concatenate([rise, np.ones(count), rise[::-1]]), response
+
+
+_kept_band_pass = lru_cache(maxsize=4)(_band_pass)

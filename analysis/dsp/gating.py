@@ -1,6 +1,7 @@
 """Finding when the sound reaches each receiver, and keeping only what follows closely."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -30,7 +31,7 @@ class Onsets:
     times: Floats
     noise: Floats
 
-    @property
+    @cached_property
     def found(self) -> bool:
         return bool(np.isfinite(self.times).sum() * 2 >= len(self.times))
 
@@ -38,9 +39,14 @@ class Onsets:
     def missing(self) -> NDArray[np.bool_]:
         return np.isnan(self.times)
 
-    @property
+    @cached_property
     def first(self) -> float:
-        return float(np.nanmin(self.times))
+        return float(np.fmin.reduce(self.times))
+
+    @cached_property
+    def mean(self) -> float:
+        heard = self.times[~self.missing]
+        return float(heard.sum() / len(heard))
 
 
 def find_onsets(signal: AnalyticRecords, scene: Scene) -> Onsets:
@@ -91,7 +97,7 @@ def gates_after(onsets: Onsets, length: float | Floats, signal: AnalyticRecords,
 def gates_from(position: Floats, onsets: Onsets, signal: AnalyticRecords, scene: Scene) -> Floats:
     """(L, 2) seconds round the three rays from a known position, also where the first of them is blocked."""
     delays = ray_delays(scene, position)
-    sent = np.nanmin(onsets.times - delays[:, 0])
+    sent = np.fmin.reduce(onsets.times - delays[:, 0])
     margins = np.array([-EDGE, PULSE]) / signal.bandwidth
     gates = sent + np.column_stack([delays[:, 0], delays.max(axis=1)]) + margins
     return gates.clip(signal.start, signal.end)
@@ -134,9 +140,10 @@ def other_starts(onsets: Onsets, signal: AnalyticRecords, length: float, most: i
 
 def noise_share(signal: AnalyticRecords, onsets: Onsets, weights: Floats) -> float:
     """The mean over receivers of the noise's share in what (L, N) or (N,) weights keep."""
-    squares = np.broadcast_to(weights**2, signal.samples.shape)
-    power = (np.abs(signal.samples) ** 2 * squares).sum(axis=1) / np.maximum(squares.sum(axis=1), 1e-30)
-    return float(np.mean(onsets.noise / np.maximum(power, onsets.noise)))
+    squares = weights**2
+    total = squares.sum(axis=-1) * (signal.samples.shape[1] / squares.shape[-1])
+    power = (np.abs(signal.samples) ** 2 * squares).sum(axis=1) / np.maximum(total, 1e-30)
+    return float((onsets.noise / np.maximum(power, onsets.noise)).sum() / len(power))
 
 
 def gate_weights(gates: Floats, signal: AnalyticRecords) -> Floats:
@@ -147,8 +154,10 @@ def gate_weights(gates: Floats, signal: AnalyticRecords) -> Floats:
 
 def _running_mean(rows: Floats, width: int) -> Floats:
     """(L, N), as ``scipy.ndimage.uniform_filter1d`` gives it, whose package is slow to import."""
-    padded = np.pad(rows, ((0, 0), (width // 2, (width - 1) // 2)), mode="symmetric")
-    sums = np.cumsum(np.pad(padded, ((0, 0), (1, 0))), axis=1, dtype=float)
+    places = np.arange(-(width // 2) - 1, rows.shape[1] + (width - 1) // 2) % (2 * rows.shape[1])
+    padded = rows[:, np.minimum(places, 2 * rows.shape[1] - 1 - places)]  # mirrored at both ends
+    padded[:, 0] = 0
+    sums = padded.cumsum(axis=1, dtype=float)
     return (sums[:, width:] - sums[:, :-width]) / width
 
 
@@ -165,13 +174,17 @@ def _noise_power(power: Floats, block: int) -> Floats:
     for row, levels in enumerate(np.sort(means, axis=1)):
         real = levels[levels > 1e-4 * levels[len(levels) // 2]]
         quiet = levels if len(real) < 0.5 * len(levels) or levels[0] > 1e-9 * levels[-1] else real
-        noise[row] = quiet[quiet <= 4 * quiet[len(quiet) // 50]].mean()
+        quietest = quiet[quiet <= 4 * quiet[len(quiet) // 50]]
+        noise[row] = quietest.sum() / len(quietest)
     return np.maximum(noise, 1e-30)
 
 
 def _strongest_event(loud: np.ndarray, strength: Floats, gap: float) -> tuple[int, int]:
     """The span of loud samples, with no silence longer than ``gap``, that holds the most ``strength``."""
     places = np.flatnonzero(loud)
-    starts = np.flatnonzero(np.diff(places, prepend=-np.inf) > gap)
+    breaks = (places[1:] - places[:-1] > gap).nonzero()[0] + 1
+    if not len(breaks):
+        return int(places[0]), int(places[-1]) + 1
+    starts = np.append(0, breaks)
     best = int(np.add.reduceat(strength[places], starts).argmax())
     return int(places[starts[best]]), int(places[np.append(starts, len(places))[best + 1] - 1]) + 1

@@ -90,6 +90,7 @@ def channel_responses(scene: Scene, source: Floats, frequencies: Floats, gains: 
     return np.einsum("...r,...rn->...n", gains, steering(ray_delays(scene, source), frequencies))
 
 
+@lru_cache(maxsize=8)
 def longest_lag(scene: Scene) -> float:
     """Seconds that the delays of any two rays can differ by, wherever the source is."""
     images = mirrored_receivers(scene).reshape(-1, 3)

@@ -20,5 +20,8 @@ def speed_per_degree(sound_speed: float) -> float:
     """m/s for each degree Celsius, in air or in the fresh water, from 0 to 40 degC, that has this speed."""
     if sound_speed < MAX_SPEED_IN_GAS:
         return _AIR_AT_FREEZING**2 / (2 * _FREEZING * sound_speed)  # it grows as the root of the kelvins
-    speeds = [sound_speed_in_water(celsius) for celsius in range(41)]
-    return float(np.interp(sound_speed, speeds, np.gradient(speeds)))
+    return float(np.interp(sound_speed, _SPEEDS, _SLOPES))
+
+
+_SPEEDS = np.array([sound_speed_in_water(celsius) for celsius in range(41)])
+_SLOPES = np.gradient(_SPEEDS)

@@ -1,11 +1,12 @@
 """How far a peak moves when part of the data is left out: a jackknife, which needs no model of the errors."""
 
 from collections.abc import Callable, Sequence
-from itertools import product
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tanklab.analysis.search.refine import stencil
 from tanklab.analysis.validation import Floats
 
 Partial = Callable[[Floats], tuple[Floats, Sequence[Floats]]]
@@ -33,17 +34,24 @@ def peak_jackknife(partial: Partial, position: Floats, widths: Floats) -> Floats
     sigma = np.zeros(3)
     if not len(free):
         return sigma
-    offsets = np.array([o for o in product((0, -1, 1), repeat=len(free)) if np.count_nonzero(o) <= 2], float)
-    points = np.tile(position, (len(offsets), 1))
+    offsets, to_slope, to_curvature = _quadratic_fit(len(free))
+    points = position[None].repeat(len(offsets), axis=0)
     points[:, free] += offsets * widths[free]
+    whole, divisions = partial(points)
+    surfaces = np.array([whole, *(scores.sum(axis=0) / len(scores) for scores in divisions)])
+    curvatures, directions = np.linalg.eigh((surfaces @ to_curvature.T).reshape(-1, len(free), len(free)))
+    if curvatures[0, -1] >= 0:
+        return np.where(widths > 0, np.inf, 0.0)
+    for scores, bends, axes in zip(divisions, curvatures[1:], directions[1:], strict=True):
+        moves = scores @ to_slope.T @ (axes / np.where(bends == 0, np.inf, bends)) @ axes.T
+        sigma[free] = np.maximum(sigma[free], jackknife_sigma(moves) * widths[free])
+    return sigma
+
+
+@cache
+def _quadratic_fit(dimensions: int) -> tuple[Floats, Floats, Floats]:
+    """(S, d) offsets, and the least squares that make their scores a slope and a flattened curvature."""
+    offsets = stencil(dimensions)[0]
     products = (offsets[:, :, None] * offsets[:, None]).reshape(len(offsets), -1) / 2
     fit = np.linalg.pinv(np.column_stack([np.ones(len(offsets)), offsets, products]))
-    to_slope, to_curvature = fit[1 : 1 + len(free)], fit[1 + len(free) :]
-    whole, divisions = partial(points)
-    if np.linalg.eigvalsh((to_curvature @ whole).reshape(len(free), -1)).max() >= 0:
-        return np.where(widths > 0, np.inf, 0.0)
-    for scores in divisions:
-        curvature = (to_curvature @ scores.mean(axis=0)).reshape(len(free), -1)
-        moves = np.linalg.pinv(curvature) @ to_slope @ scores.T
-        sigma[free] = np.maximum(sigma[free], jackknife_sigma(moves.T) * widths[free])
-    return sigma
+    return offsets, fit[1 : 1 + dimensions], fit[1 + dimensions :]

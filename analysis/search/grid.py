@@ -1,6 +1,6 @@
 """The grid on which an objective is mapped."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import product
 from math import prod
 
@@ -51,6 +51,12 @@ class Grid:
         """A grid that reaches ``distance`` metres each way from a (3,) position, within this one's bounds."""
         near = position[:, None] + distance * np.array([-1, 1])
         return Grid(near.clip(self.bounds[:, :1], self.bounds[:, 1:]), step)
+
+    def part(self, spans: Sequence[range]) -> "Grid":
+        """The points with these indices on each axis."""
+        bounds = [axis[[span[0], span[-1]]] for axis, span in zip(self.axes, spans, strict=True)]
+        steps = np.where(self.step > 0, self.step * [span.step for span in spans], 1.0)
+        return Grid(bounds, steps * (1 + 1e-7))  # so that rounding adds no point
 
     def points_at(self, places: NDArray[np.intp]) -> Floats:
         """(P, 3): the points at these places in the flattened grid."""
@@ -119,13 +125,17 @@ def points_allowed(seconds_per_point: float) -> int:
     return int(float(f"{min(_MAX_MAP_POINTS, _MAX_SECONDS / seconds_per_point):.1g}"))
 
 
-def highest(values: NDArray[np.floating], count: int) -> NDArray[np.intp]:
-    """Indices of the ``count`` highest values, best first, without an index array as large as the map."""
+def highest(values: NDArray[np.floating], count: int, above: float = -np.inf) -> NDArray[np.intp]:
+    """Indices of up to ``count`` highest values, best first, without an index array as large as the map."""
     best = np.empty(0, np.intp)
     for start in range(0, len(values), 4 * PIECE):
-        best = np.append(best, start + np.flatnonzero(values[start : start + 4 * PIECE] > -np.inf))
+        piece = values[start : start + 4 * PIECE]
+        wanted = piece > above
+        if np.count_nonzero(wanted) > 4 * count > 0:  # values are far quicker to partition than indices
+            wanted = piece >= np.partition(piece[wanted], -count)[-count]
+        best = np.concatenate([best, start + np.flatnonzero(wanted)])
         if len(best) > count:
-            best = best[np.argpartition(-values[best], count)[:count]]
+            best = np.sort(best[np.argpartition(-values[best], count)[:count]])
     return best[np.argsort(-values[best], kind="stable")]
 
 

@@ -59,42 +59,60 @@ def search_grid(
     return Peaks.ranked(refined, grid, grid_scores, grid.step / 2, separation)
 
 
-def find_peaks(grid: Grid, scores: NDArray[np.floating], count: int) -> Floats:
+def find_peaks(grid: Grid, scores: NDArray[np.floating], count: int, above: float = -np.inf) -> Floats:
     """(K, 3): the grid's highest local maxima, best first; K is at most ``count``."""
     flat = scores.reshape(-1)
-    tried = 64 * count
+    tried = 8 * count
     while True:
-        best = highest(flat, tried)
+        best = highest(flat, tried, above)
         exhausted = len(best) < tried
-        cells = np.stack(np.unravel_index(best, grid.shape), axis=1)
-        for offset in grid.neighbourhood():
-            neighbours = np.ravel_multi_index(tuple((cells + offset).T), grid.shape, mode="clip")
-            keep = flat[best] >= flat[neighbours]
-            best, cells = best[keep], cells[keep]
+        best = best[flat[best] >= flat[_beside(grid, best)].max(axis=(0, 1))]
+        x, y, z = _beside(grid, best) - best
+        best = best[flat[best] >= flat[best + x[:, None, None] + y[:, None] + z].max(axis=(0, 1, 2))]
         if len(best) >= count or tried >= min(len(flat), PIECE) or exhausted:
-            return grid.bounds[:, 0] + cells[:count] * grid.step
+            return grid.bounds[:, 0] + np.transpose(np.unravel_index(best[:count], grid.shape)) * grid.step
         tried *= 8
+
+
+def interpolated(grid: Grid, scores: NDArray[np.floating], peaks: Floats) -> Floats:
+    """The grid's (K, 3) local maxima, each moved to the top of a parabola on every axis."""
+    cells = np.rint((peaks - grid.bounds[:, 0]) / np.where(grid.step > 0, grid.step, 1.0)).astype(np.intp)
+    places = _beside(grid, np.ravel_multi_index(tuple(cells.T), grid.shape))
+    before, top, after = scores.reshape(-1)[places].transpose(1, 2, 0)
+    inner = (cells > 0) & (cells + 1 < grid.shape)
+    return peaks + inner * grid.step * (after - before) / (2 * (2 * top - before - after) + 1e-30)
+
+
+def _beside(grid: Grid, places: NDArray[np.intp]) -> NDArray[np.intp]:
+    """(3, 3, K): on each axis, the places before, at and after these; at the grid's edge, the same again."""
+    sizes = np.array(grid.shape)[:, None, None]
+    strides = np.array([grid.shape[1] * grid.shape[2], grid.shape[2], 1])[:, None, None]
+    cells = np.array(np.unravel_index(places, grid.shape))[:, None]
+    return places + strides * (
+        np.minimum(np.maximum(cells + np.arange(-1, 2)[:, None], 0), sizes - 1) - cells
+    )
 
 
 def distinct(positions: Floats, distance: ArrayLike) -> list[int]:
     """Indices of the positions that are not near an earlier one: within a radius, or a distance an axis."""
     kept: list[int] = []
+    free = np.ones(len(positions), bool)
     for index, position in enumerate(positions):
-        gaps = np.abs(positions[kept] - position)
-        near = (
-            np.all(gaps <= distance, axis=1)
-            if np.ndim(distance)
-            else np.linalg.norm(gaps, axis=1) <= distance
-        )
-        if not near.any():
+        if free[index]:
             kept.append(index)
+            gaps = np.abs(positions - position)
+            near = (
+                (gaps <= distance).all(axis=1) if np.ndim(distance) else np.hypot.reduce(gaps, 1) <= distance
+            )
+            free &= ~near
     return kept
 
 
 def ranking(positions: Floats, scores: Floats) -> NDArray[np.intp]:
     """Indices, best first. Mirror images tie, so the lowest on the axis where they differ most goes first."""
     order = np.argsort(-scores, kind="stable")
-    tied = order[: count_tied(scores)]
+    if len(tied := order[: count_tied(scores)]) == 1:
+        return order
     axis = first_highest(np.ptp(positions[tied], axis=0), tolerance=0.01)
     tied[:] = tied[np.argsort(positions[tied, axis], kind="stable")]
     return order

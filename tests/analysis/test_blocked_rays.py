@@ -1,10 +1,13 @@
 import numpy as np
+import pytest
 
 from benchmarks.accuracy_shots import RECEIVERS, scene_of
 from tanklab.analysis import Locator
+from tanklab.analysis.methods.three_ray.likelihood import Likelihood
 from tanklab.analysis.quality.blocked_rays import RayState, ray_states
 from tanklab.analysis.ray_fit import RayFit
 from tanklab.sim import Cylinder, Tank
+from tests.analysis import tanks
 
 
 def test_only_rays_through_the_cylinder_are_called_blocked():
@@ -21,3 +24,17 @@ def test_only_rays_through_the_cylinder_are_called_blocked():
     assert RayState.BLOCKED not in in_the_open and {RayState.OPEN, RayState.MIXED} <= in_the_open
     behind = states(Tank(cylinder=Cylinder()), [0.17, 0.25, 0.06])  # on the line from receiver 2
     assert [row[0] for row in behind][1::2] == [RayState.BLOCKED, RayState.OPEN]
+
+
+@pytest.mark.parametrize("depth", [0.06, 0.0])  # at the surface, two rays coincide
+def test_numpy_stands_in_for_the_kernel_that_fits_the_rays(depth, monkeypatch):
+    spectra, frequencies = np.fft.rfft(tanks.RECORDS)[:, 100:200], np.arange(100, 200) * 2e3
+    likelihood, position = (
+        Likelihood(spectra, frequencies, tanks.SCENE),
+        np.array([[*tanks.SOURCE[:2], depth]]),
+    )
+    (compiled,) = likelihood.roughly(position)
+    monkeypatch.setattr("tanklab.analysis.methods.three_ray.likelihood.left_to_numpy", lambda *_: True)
+    (plain,) = likelihood.roughly(position)
+    np.testing.assert_allclose(abs(compiled.gains), abs(plain.gains), rtol=1e-5)
+    assert compiled.residual == pytest.approx(plain.residual)

@@ -11,7 +11,7 @@ from tanklab.analysis import AnalysisError, LocateSettings, Locator, Scan, cache
 from tanklab.analysis._kernels.jit import Kernel, KernelError
 from tanklab.analysis.cache import cached_array
 from tanklab.analysis.methods.measured.replicas import ScanReplicas
-from tanklab.analysis.methods.tank.interface import cached_scores
+from tanklab.analysis.methods.tank.kept import cached_scores
 from tanklab.analysis.methods.tank.walls import WallReplicas
 from tests.analysis.tanks import RECORDS, SCENE, SOURCE
 

@@ -77,5 +77,5 @@ def test_a_peak_a_cycle_away_is_tried_in_a_volume():
     near = SOURCE[:, None] + [-0.008, 0.008]
     search = TankSearch(WallReplicas(SCENE), np.linspace(2e5, 4e5, 74), 3e-4, near, None, 0)
     spectra = search.model.replicas(SOURCE[None])[0]
-    [best, *_] = search._neighbours(spectra, SOURCE + np.array([0, 2.7e-3, 0]))
+    [best, *_], _ = search._neighbours(spectra, SOURCE + np.array([0, 2.7e-3, 0]))
     assert np.linalg.norm(best - SOURCE) < 0.5e-3

@@ -3,6 +3,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.ndimage import maximum_filter
 from scipy.signal import hilbert
 
 from benchmarks import accuracy_shots as shots
@@ -10,11 +11,14 @@ from benchmarks.accuracy_shots import RECEIVERS, scene_of
 from tanklab.analysis import AnalysisError, LocateSettings, Locator, Reflection
 from tanklab.analysis.methods.registry import REGISTRY, MethodInfo
 from tanklab.analysis.methods.tank import method as tank_method
-from tanklab.analysis.methods.tank import search as tank_search
 from tanklab.analysis.methods.tank.interface import ReplicaSource
+from tanklab.analysis.methods.tank.maps import GridMap, ShortlistMap
 from tanklab.analysis.methods.tank.walls import WallReplicas
 from tanklab.analysis.search import peaks
+from tanklab.analysis.search.grid import Grid
 from tanklab.analysis.search.peaks import ranking
+from tanklab.analysis.search.polish import polish
+from tanklab.analysis.search.refine import refine
 from tanklab.sim import Cylinder, Tank
 from tests.analysis.tanks import RECORDS, SCENE, SOURCE, TANK, best, located, miss
 
@@ -140,7 +144,7 @@ def test_prepares_once_with_progress_and_gives_every_thread_the_same_numbers():
 def test_a_grid_too_large_to_keep_gives_the_same_answer(locator, monkeypatch):
     kept = locator.locate(RECORDS, 1e6)
     monkeypatch.setattr("tanklab.analysis.methods.tank.method.MEMORY", 0)
-    monkeypatch.setattr(tank_search, "_SECONDS_PER_PIECE", 0.005)
+    monkeypatch.setattr("tanklab.analysis.methods.tank.maps._SECONDS_PER_PIECE", 0.005)
     labels = set()
     afresh = Locator(SCENE, progress=lambda label, *_: labels.add(label)).locate(RECORDS, 1e6)
     assert labels == {"Searching"}
@@ -199,3 +203,76 @@ def test_other_replicas_share_the_search_and_the_verdict(monkeypatch):
         Locator(scene, settings)
     with pytest.raises(AnalysisError, match="takes no tank"):
         Locator(SCENE, tank=SCENE)
+
+
+@pytest.fixture
+def large_volume(monkeypatch):
+    """A locator whose volume counts as too large to keep, and the sizes of the grids that it maps in full."""
+    mapped, scores = [], GridMap.scores
+
+    def counted(self, *arguments):
+        mapped.append(self.grid.size)
+        return scores(self, *arguments)
+
+    monkeypatch.setattr(GridMap, "scores", counted)
+    monkeypatch.setattr(tank_method, "MEMORY", 5e6)
+    return Locator(
+        SCENE.replace(search=[[0.09, 0.15], [0.19, 0.25], [0.04, 0.08]]), LocateSettings("tank")
+    ), mapped
+
+
+def test_a_large_volume_goes_from_coarse_to_fine_with_the_same_answer(large_volume, monkeypatch):
+    locator, mapped = large_volume
+    records = TANK.replace(cylinder=Cylinder()).record(SOURCE, RECEIVERS)
+    quick = locator.locate(records, 1e6)
+    assert sum(mapped) < quick.heatmap.scores.size / 6
+    # Early echoes that point elsewhere, however well the peak fits, leave the whole volume to be searched.
+    monkeypatch.setattr(ShortlistMap, "singles_out", lambda *_: False)
+    full = locator.locate(records, 1e6)
+    assert mapped[-1] == full.heatmap.scores.size == quick.heatmap.scores.size
+    (found,), (expected,) = quick.estimates, full.estimates
+    assert found.reliable and expected.reliable and miss(found, expected.position) < 0.01
+    np.testing.assert_allclose(found.sigma, expected.sigma, rtol=0.05)
+    assert quick.heatmap.scores.argmax() == full.heatmap.scores.argmax()
+    assert quick.heatmap.scores.mean() == pytest.approx(full.heatmap.scores.mean(), rel=0.02)
+
+
+def test_a_shortlist_vouches_only_for_its_leading_places():
+    grid = Grid([[0, 0.06]] * 3, 1e-3)
+    coarse = np.random.default_rng(0).random((31, 31, 31), np.float32) * (np.arange(31) < 10)
+    shortlist = ShortlistMap(GridMap(None, None, grid, 0), coarse, 0.05)
+    best = 2e-3 * np.array(np.unravel_index(coarse.argmax(), coarse.shape))
+    assert shortlist.singles_out(best + 2e-3) and not shortlist.singles_out(np.array([0.03, 0.03, 0.05]))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_polishing_ends_where_refining_does_with_fewer_points(seed):
+    random, counts = np.random.default_rng(seed), []
+    bounds = np.array([[0, 20], [0, 20], [0, 20] if seed % 2 else [5, 5]], float)
+    tops = np.array([[5, 5, 5], [14, 13, 5], [20.3, 4, 5]])  # the last is beyond the edge
+    shapes = np.eye(3) / 3 + random.normal(0, 0.05, (3, 3, 3))
+
+    def objective(points):
+        counts.append(len(points))
+        gaps = np.einsum("kij,pkj->pki", shapes, points[:, None] - tops)
+        return 0.3 + np.exp(-(gaps**2).sum(axis=-1)) @ [0.6, 0.4, 0.3]
+
+    starts = (tops + random.uniform(-0.5, 0.5, (3, 3))).clip(*bounds.T)
+    (positions, scores), expected = (climb(objective, starts, bounds, 1.0) for climb in (polish, refine))
+    np.testing.assert_allclose(positions, expected[0], atol=5e-3)
+    np.testing.assert_allclose(scores, expected[1], atol=1e-5)
+    costs = []
+    for climb in (polish, refine):
+        counts.clear()
+        climb(objective, starts[:2], bounds, 1.0)
+        costs.append(sum(counts))
+    assert costs[0] < 0.6 * costs[1]
+
+
+@pytest.mark.parametrize("shape", [(40, 1, 1), (1, 23, 17), (9, 12, 7)])
+def test_the_peaks_of_a_map_are_its_highest_local_maxima(shape):
+    scores, grid = np.random.default_rng(0).random(shape), Grid([[0, size - 1] for size in shape], 1.0)
+    cells = np.argwhere(scores == maximum_filter(scores, 3, mode="nearest"))
+    cells = cells[np.argsort(-scores[tuple(cells.T)])]
+    np.testing.assert_array_equal(peaks.find_peaks(grid, scores, 8), cells[:8])
+    np.testing.assert_array_equal(peaks.find_peaks(grid, scores, 8, above=scores[tuple(cells[3])]), cells[:3])

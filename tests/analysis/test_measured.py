@@ -9,6 +9,7 @@ from scipy.signal import chirp
 
 from tanklab.analysis import AnalysisError, LocateSettings, Locator, Scan, estimate
 from tanklab.analysis.methods.measured.lattice import Lattice, usable_band
+from tanklab.analysis.methods.measured.replicas import ScanReplicas
 from tanklab.sim import Cylinder
 from tests.analysis.tanks import OPEN_WATER, RECEIVERS, RECORDS, SOURCE, TANK, miss
 
@@ -176,3 +177,18 @@ def test_what_is_no_scan_is_refused():
         Locator(OPEN_WATER, replicas=scan_of(scanned()[..., :170]))
     with pytest.raises(AnalysisError, match="must be a Scan"):
         Locator(OPEN_WATER, replicas="scan-run")
+
+
+@pytest.mark.parametrize("shape", [(9, 1, 1), (9, 8, 1), (8, 8, 8)])
+def test_numpy_stands_in_for_the_kernel(shape, monkeypatch):
+    random = np.random.default_rng(0)
+    stops = CORNER + STEP * np.array(list(product(*map(range, shape))))
+    scan = Scan.of(
+        ((stop, RECORDS * random.uniform(0.5, 1, RECORDS.shape), 1e6) for stop in stops), OPEN_WATER
+    )
+    source = ScanReplicas(OPEN_WATER, scan, scan.band)
+    model = source.lowered(source.max_level_change() / 3).model(np.arange(3), np.linspace(2e5, 4e5, 9), 1e-4)
+    task = np.ones((3, 9), complex), np.vstack([stops[0], random.uniform(stops[0], stops[-1], (20, 3))])
+    compiled = model.waveforms(*task)
+    monkeypatch.setattr("tanklab.analysis.methods.measured.replicas.left_to_numpy", lambda *_: True)
+    np.testing.assert_allclose(compiled, model.waveforms(*task), atol=1e-4)

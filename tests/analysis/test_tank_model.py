@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from benchmarks.accuracy_shots import scene_of
 from tanklab.analysis import AnalysisError, estimate, score_map
+from tanklab.analysis.methods.tank.kept import kept_scores
 from tanklab.analysis.methods.tank.replicas import TankModel, tank_scores
 from tanklab.analysis.methods.tank.sizing import spread_out
 from tanklab.analysis.quality.jackknife import peak_jackknife
@@ -16,7 +17,7 @@ SPECTRA = np.fft.rfft(RECORDS)[:, 100:201]
 
 
 @settings(max_examples=12)
-@given(st.integers(0, 10**6), st.integers(2, 6), st.integers(5, 256), st.integers(1, 40))
+@given(st.integers(0, 10**6), st.integers(2, 9), st.integers(5, 256), st.integers(1, 40))
 def test_kernel_and_kept_replicas_match_the_definition(seed, receivers, bins, count):
     rng = np.random.default_rng(seed)
     tank = Tank(x=(10.0, 10.25), walls=tuple(rng.uniform(-1, 1, 4)))
@@ -29,7 +30,7 @@ def test_kernel_and_kept_replicas_match_the_definition(seed, receivers, bins, co
     np.testing.assert_allclose(model.scores(spectra, points), exact, atol=1e-3)
     kept = model.empty_cache(len(points))
     model.keep(points, kept)
-    np.testing.assert_allclose(model.kept_scores(spectra, kept)[: len(points)], exact, atol=1e-2)
+    np.testing.assert_allclose(kept_scores(spectra, kept)[: len(points)], exact, atol=1e-2)
 
 
 def test_the_map_ignores_gains_signs_and_the_time_of_emission():

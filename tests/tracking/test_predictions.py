@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tanklab.analysis import LocateSettings, Locator, Scene
+from tanklab.analysis.methods.tank import maps as tank_maps
 from tanklab.analysis.methods.tank import search as tank_search
 from tanklab.analysis.search.prediction import Prediction
 from tanklab.sim import Tank
@@ -23,7 +24,7 @@ def tank():
 
 def test_a_search_near_a_prediction_agrees_and_prepares_nothing(tank, monkeypatch):
     locator, records, whole = tank
-    monkeypatch.setattr(tank_search, "cached_scores", lambda *_: pytest.fail("replicas were prepared"))
+    monkeypatch.setattr(tank_maps, "cached_scores", lambda *_: pytest.fail("replicas were prepared"))
     monkeypatch.setattr(tank_search.TankSearch, "__init__", lambda *_: pytest.fail("a search was kept"))
     found = locator.locate(records, 1e6, near=[Prediction(SOURCE + SIGMA, SIGMA, whole)])
     assert found.near and not whole.near and found.estimates[0].reliable

@@ -1,6 +1,7 @@
 """The regular grid of a scan's stops, and sound between them: docs/theory/measured-replicas.md."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from math import prod
 
@@ -76,15 +77,15 @@ class Lattice:
         """(3, 2) metres."""
         return np.column_stack([self.origin, self.origin + (np.array(self.shape) - 1) * self.step]).round(9)
 
-    @property
+    @cached_property
     def dimensions(self) -> int:
         return int(np.count_nonzero(self.step))
 
-    @property
+    @cached_property
     def padding(self) -> NDArray[np.intp]:
         return np.where(self.step > 0, MARGIN, 0)
 
-    @property
+    @cached_property
     def padded_shape(self) -> tuple[int, ...]:
         return tuple((self.shape + 2 * self.padding).tolist())
 
@@ -96,11 +97,24 @@ class Lattice:
         """(P,): the nearest stops' places in the padded grid, flattened."""
         return np.ravel_multi_index(tuple((self.cells(points) + self.padding).T), self.padded_shape, "clip")
 
+    @property
+    def taps(self) -> int:
+        """How many stops each interpolated point draws on."""
+        return int((2 * _HALF_WINDOW[self.dimensions]) ** self.dimensions)
+
+    @cached_property
+    def window(self) -> tuple[NDArray[np.intp], int, float]:
+        """For ``scan_kernel``: the padded shape, the window's stops each way, and Kaiser's beta."""
+        return np.array(self.padded_shape, np.intp), _HALF_WINDOW[self.dimensions], _KAISER
+
+    def in_padded_steps(self, points: Floats) -> Floats:
+        return self._in_steps(points) + self.padding
+
     def interpolation(self, points: Floats) -> sparse.csr_array:
         """(P, padded stops): the weights of a Kaiser-windowed sinc."""
         half, count = _HALF_WINDOW[self.dimensions], len(points)
         weights, places = np.ones((count, 1), np.float32), np.zeros((count, 1), np.int32)
-        for at, size in zip((self._in_steps(points) + self.padding).T, self.padded_shape, strict=True):
+        for at, size in zip(self.in_padded_steps(points).T, self.padded_shape, strict=True):
             if size > 1:
                 stops = np.floor(at).astype(np.int32)[:, None] + np.arange(1 - half, half + 1, dtype=np.int32)
                 gaps = stops - at[:, None]

@@ -10,13 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from tanklab.analysis._kernels.jit import KernelError
+from tanklab.analysis._kernels.measured import scan_kernel
 from tanklab.analysis._kernels.simd import WIDTH
+from tanklab.analysis._kernels.small_jobs import left_to_numpy
 from tanklab.analysis.boundaries import MAX_SPEED_IN_GAS
 from tanklab.analysis.cache import cached_array
 from tanklab.analysis.dsp.gating import EDGE
 from tanklab.analysis.methods.measured.level import Singles, at_levels, shows_steepness
 from tanklab.analysis.methods.measured.scan import Scan
-from tanklab.analysis.methods.tank.interface import ReplicaModel, ReplicaSource, Rows
+from tanklab.analysis.methods.tank.interface import Kept, ReplicaModel, ReplicaSource, Rows
 from tanklab.analysis.methods.tank.replicas import agreement
 from tanklab.analysis.methods.tank.sizing import echo_gate
 from tanklab.analysis.scene import Scene
@@ -131,16 +134,16 @@ class ScanModel:
 
     @property
     def bytes_per_point(self) -> int:
-        return 8 * len(self.rows) * len(self.frequencies)
+        return 4 * len(self.rows) * len(self.frequencies)
 
     @property
     def cache_key(self) -> tuple[Any, ...]:
         return self.source.cache_key, self.source.drop, self.rows, self.frequencies, self.reach
 
-    @property
+    @cached_property
     def seconds_per_point(self) -> float:
-        taps = self.source.scan.lattice.interpolation(np.zeros((1, 3))).nnz
-        return (taps + 8 * len(self.rows)) * self.bytes_per_point / 4 * _SECONDS_PER_TERM
+        terms = self.source.scan.lattice.taps + 8 * len(self.rows)
+        return terms * self.bytes_per_point / 2 * _SECONDS_PER_TERM
 
     def waveforms(self, spectra: Complexes, points: Floats) -> Complexes:
         return self._conjugates(points) * spectra
@@ -153,44 +156,75 @@ class ScanModel:
             )
         return scores
 
-    def empty_cache(self, points: int) -> Singles:
-        return np.zeros((-(-points // WIDTH), WIDTH, len(self.rows), len(self.frequencies)), np.complex64)
+    def empty_cache(self, points: int) -> Kept:
+        return np.zeros((-(-points // WIDTH), WIDTH * self.bytes_per_point // 2), np.int16)
 
-    def keep(self, points: Floats, cache: Singles) -> None:
-        flat = cache.reshape(-1, *cache.shape[2:])[: len(points)]
+    def keep(self, points: Floats, cache: Kept) -> None:
+        points = np.concatenate([points, points[-1:].repeat(-len(points) % WIDTH, axis=0)])
         for first in range(0, len(points), _PIECE):
-            flat[first : first + _PIECE] = self._conjugates(points[first : first + _PIECE])
-
-    def kept_scores(self, spectra: Complexes, kept: Singles) -> NDArray[np.float32]:
-        flat = kept.reshape(-1, *kept.shape[2:])
-        pieces = [_matched(flat[first : first + _PIECE], spectra) for first in range(0, len(flat), _PIECE)]
-        return np.concatenate(pieces).astype(np.float32)
+            parts = self._conjugates(points[first : first + _PIECE]).conj().view(np.float32)
+            groups = np.rint(parts * np.iinfo(cache.dtype).max).reshape(len(parts) // WIDTH, WIDTH, -1)
+            cache[first // WIDTH :][: len(groups)] = groups.swapaxes(1, 2).reshape(len(groups), -1)
 
     @cached_property
     def _fields(self) -> Singles:
         return self.source.fields(self.rows, tuple(self.frequencies.tolist()), self.reach)
 
+    @cached_property
+    def _levels(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+        """(D, padded stops, 2 L M) of the one or two fields that the level lies between; and their shares."""
+        drop, drops = self.source.drop, self.source.drops
+        shares = np.array([np.interp(drop, drops, own) for own in np.eye(len(drops))], np.float32)
+        first, last = np.flatnonzero(shares > 1e-6)[[0, -1]]
+        fields = self._fields[first : last + 1].view(np.float32)
+        return fields.reshape(*fields.shape[:2], -1), shares[first : last + 1]
+
     def _conjugates(self, points: Floats) -> Singles:
         """(P, L, M) of the replicas: unit energy for each receiver, and then unit norm for each bin."""
-        source, lattice = self.source, self.source.scan.lattice
+        source, lattice, moved = self.source, self.source.scan.lattice, np.array(points, float, order="C")
         # The levels' fields shrink the water about its floor, which would carry the source down with it.
-        sunk = source.drop * (1 - points[:, 2:] / source.scan.scene.depth)
-        weights = lattice.interpolation(points - sunk * [0, 0, 1])
-        replicas = np.zeros((len(points), *self._fields.shape[2:]), np.complex64)
-        for field, own in zip(self._fields, np.eye(len(source.drops)), strict=True):
-            if (share := float(np.interp(source.drop, source.drops, own))) > 1e-6:
-                parts = weights @ field.view(np.float32).reshape(len(field), -1)
-                replicas += share * parts.view(np.complex64).reshape(replicas.shape)
+        moved[:, 2] -= source.drop * (1 - points[:, 2] / source.scan.scene.depth)
+        conjugates = self._compiled(moved)
+        if conjugates is None:
+            conjugates = self._in_numpy(moved)
+        # Off the scanned plane nothing is known.
+        conjugates[(abs(points - lattice.origin) > self._known_within).any(axis=1)] = 0
+        return conjugates
+
+    @cached_property
+    def _known_within(self) -> Floats:
+        step = self.source.scan.lattice.step
+        return np.where(step > 0, np.inf, step.max() / 2)
+
+    def _compiled(self, points: Floats) -> Singles | None:
+        if left_to_numpy(scan_kernel, len(points) * self.seconds_per_point):
+            return None
+        lattice, (fields, shares) = self.source.scan.lattice, self._levels
+        parts, taps = (
+            np.zeros((len(points), fields.shape[2]), np.float32),
+            np.empty((3, 2 * lattice.window[1]), np.float32),
+        )
+        try:
+            scan_kernel(
+                lattice.in_padded_steps(points), *lattice.window, fields, shares, taps, len(self.rows), parts
+            )
+        except KernelError:
+            return None
+        return parts.view(np.complex64).reshape(len(points), len(self.rows), len(self.frequencies))
+
+    def _in_numpy(self, points: Floats) -> Singles:
+        weights = self.source.scan.lattice.interpolation(points)
+        parts = np.sum(
+            [share * (weights @ field) for field, share in zip(*self._levels, strict=True)], axis=0
+        )
+        replicas = parts.view(np.complex64).reshape(len(points), len(self.rows), len(self.frequencies))
         power = replicas.real**2 + replicas.imag**2
         gains = 1 / (power.sum(axis=2, keepdims=True) + np.float32(1e-15))
         norms = (power * gains).sum(axis=1, keepdims=True) + np.float32(1e-15)
-        # Off the scanned plane nothing is known.
-        off = np.abs(points - lattice.origin)[:, lattice.step == 0] > lattice.step.max() / 2
-        gains[off.any(axis=1)] = 0
         return replicas.conj() * np.sqrt(gains / norms)
 
 
 def _matched(conjugates: Singles, spectra: Complexes) -> Floats:
-    unit = (spectra / (np.linalg.norm(spectra) or 1.0)).astype(np.complex64)
+    unit = (spectra / (np.vdot(spectra, spectra).real ** 0.5 or 1.0)).astype(np.complex64)
     waveforms: np.ndarray = conjugates * unit
     return agreement(waveforms).sum(axis=(1, 2), dtype=float)

@@ -1,19 +1,17 @@
 """All that the matched-field search asks of its replicas, be they modelled or measured."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tanklab.analysis._kernels.jit import KernelError
-from tanklab.analysis._kernels.simd import WIDTH
-from tanklab.analysis.cache import cached_array
 from tanklab.analysis.scene import Scene
 from tanklab.analysis.validation import Complexes, Floats
 
 Rows = NDArray[np.intp]
+Kept = NDArray[np.signedinteger]
+"""Replicas, with the type's largest value for 1: a row of (L, M, 2, WIDTH) for each group of points."""
 
 
 class ReplicaModel(Protocol):
@@ -47,39 +45,17 @@ class CachingModel(Protocol):
     def cache_key(self) -> Any:
         """All that the replicas depend on, for ``cached_array``."""
 
-    def empty_cache(self, points: int) -> Any: ...
+    def empty_cache(self, points: int) -> Kept: ...
 
-    def keep(self, points: Floats, cache: Any) -> None: ...
-
-    def kept_scores(self, spectra: Complexes, kept: Any) -> NDArray[np.float32]: ...
-
-
-def cached_scores(
-    model: ReplicaModel, pieces: Iterable[tuple[slice, Floats]], size: int, key: Any, memory: float = np.inf
-) -> Callable[[Complexes], NDArray[np.float32]] | None:
-    """Spectra -> the scores of ``size`` points, given in pieces; None if their replicas cannot be kept.
-
-    key: what determines the points. The pieces are not drawn if the replicas are on disk.
-    """
-    if not (isinstance(model, CachingModel) and model.compiled and size * model.bytes_per_point <= memory):
-        return None
-
-    def prepare() -> np.ndarray:
-        cache = model.empty_cache(size)
-        for place, points in pieces:
-            model.keep(points, cache[place.start // WIDTH :])
-        return cache
-
-    try:
-        model.keep(np.zeros((1, 3)), model.empty_cache(1))  # replicas on disk need a kernel that runs
-        kept = cached_array((model.cache_key, key), prepare)
-    except KernelError:
-        return None
-    return lambda spectra: model.kept_scores(spectra, kept)[:size]
+    def keep(self, points: Floats, cache: Kept) -> None:
+        """Fill the first rows of ``cache`` with the points' replicas, which do not depend on the data."""
 
 
 class ReplicaSource(ABC):
     """Makes the models for one scene. note: what to tell the user if its answer is the one given."""
+
+    cheap_early_echoes = False
+    """Whether a model of only the early echoes costs far less, to make and to score."""
 
     def __init__(self, scene: Scene, note: str = "") -> None:
         self.scene, self.note = scene, note

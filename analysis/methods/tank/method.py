@@ -17,12 +17,13 @@ from tanklab.analysis.methods.base import Method, Search, Shot, Solution
 from tanklab.analysis.methods.registry import MIN_RECEIVERS_TO_SEPARATE
 from tanklab.analysis.methods.settings import LocateSettings
 from tanklab.analysis.methods.tank.interface import ReplicaSource
-from tanklab.analysis.methods.tank.nearby import NearbySearch
+from tanklab.analysis.methods.tank.maps import SHARES_LISTED
 from tanklab.analysis.methods.tank.search import TankSearch
 from tanklab.analysis.methods.tank.several import Segment, TankSources
 from tanklab.analysis.methods.tank.sizing import (
     FIT_RECEIVERS,
     MAX_BINS,
+    bin_count,
     echo_gate,
     frequency_grid,
     max_excess_delay,
@@ -81,6 +82,7 @@ class Tank(Method):
         prepared = TankSearch(self.replicas, flat.frequencies, delay, region, search.step, memory=0)
         solution = prepared.run(flat, self.info.name, search)
         solution, prepared = self._best_alternative(solution, prepared, search)
+        solution = prepared.judged(solution)
         if prepared.source.note:
             solution = solution.with_note(prepared.source.note)
         return self._flag_weak_fit(solution, noise=0.0)
@@ -114,7 +116,7 @@ class Tank(Method):
         """With the gate that served before. It fits no rays, and follows drift only if there was some."""
         choices = self._gates(shot, search)
         whole, weights, gates = [*choices][-1] if prediction.earlier.gates is None else next(choices)
-        prepared, frequencies = NearbySearch(whole, self._region(region)), whole.model.frequencies
+        prepared, frequencies = whole.nearby(self._region(region)), whole.model.frequencies
         stretched = cache(partial(self._spectra, shot, weights, frequencies))
         search = replace(search, progress=None)
         solution = replace(
@@ -122,25 +124,43 @@ class Tank(Method):
         )
         if prediction.drifting:
             solution = prepared.follow(solution, stretched, search)
-        return self._flag_weak_fit(solution, noise_share(shot.records, shot.onsets, weights))
+        return self._flag_weak_fit(prepared.judged(solution), noise_share(shot.records, shot.onsets, weights))
 
     def _highest_peaks(self, shot: Shot, search: Search) -> tuple[Solution, TankSearch, Floats]:
         """With the search and the gate's (N,) weights that gave them."""
         tried = []
         for prepared, weights, gates in self._gates(shot, search):
-            frequencies = prepared.model.frequencies
-            stretched = cache(partial(self._spectra, shot, weights, frequencies))
-            spectra = Spectra(stretched(0.0), frequencies)
-            still = replace(prepared.run(spectra, self.info.name, search), gates=gates)
-            heard = shot.onsets.found or still.holds
-            solution = prepared.follow(still, stretched, search) if heard else still
+            solution = None if gates is None else self._from_early_echoes(shot, search, prepared, weights)
+            solution = replace(solution or self._followed(shot, search, prepared, weights), gates=gates)
             tried.append((solution, prepared, weights))
             if _settled(solution, search.sources):
                 break
         solution, prepared, weights = tried[-1] if _better(tried[-1][0], tried[0][0]) else tried[0]
         if shot.onsets.found:
             solution, prepared = self._best_alternative(solution, prepared, search)
-        return solution, prepared, weights
+        return prepared.judged(solution), prepared, weights
+
+    def _followed(self, shot: Shot, search: Search, prepared: TankSearch, weights: Floats) -> Solution:
+        frequencies = prepared.model.frequencies
+        stretched = cache(partial(self._spectra, shot, weights, frequencies))
+        still = prepared.run(Spectra(stretched(0.0), frequencies), self.info.name, search)
+        return prepared.follow(still, stretched, search) if shot.onsets.found or still.holds else still
+
+    def _from_early_echoes(
+        self, shot: Shot, search: Search, prepared: TankSearch, weights: Floats
+    ) -> Solution | None:
+        """A large volume, from coarse to fine; None if it must be searched in full."""
+        if search.sources > 1 or prepared.early is None:
+            return None
+        coarse, delay = prepared.early
+        spectra = self._spectra(shot, _gate_after_onsets(shot, delay)[0], coarse.model.frequencies, 0.0)
+        scores = coarse.scores(spectra, search.progress)
+        for share in SHARES_LISTED:
+            narrowed, shortlist = prepared.shortlisted(scores, share)
+            found = self._followed(shot, search, narrowed, weights)
+            if _settled(found, 1) and shortlist.singles_out(found.estimates[0].position):
+                return found
+        return None
 
     def _segments(
         self, shot: Shot, search: Search, alone: Solution, used: TankSearch, weights: Floats
@@ -177,7 +197,7 @@ class Tank(Method):
         if self.settings.gate is None or not onsets.found:
             return
         delay, edge = self._max_excess_delay(records.end - records.start), EDGE / records.bandwidth
-        first, length = onsets.first - edge, float(np.nanmean(onsets.times)) - onsets.first + delay + 2 * edge
+        first, length = onsets.first - edge, onsets.mean - onsets.first + delay + 2 * edge
         spans: list[tuple[float, float, float | None]] = [
             (start, min(start + length, records.end), None)
             for start in other_starts(onsets, records, length, _MAX_FURTHER_GATES)
@@ -230,10 +250,8 @@ class Tank(Method):
         duration, edge = len(times) / records.rate, EDGE / records.bandwidth
         delay = self._max_excess_delay(duration)
         if self.settings.gate is not None and onsets.found:
-            start = onsets.first - edge
-            end = min(float(np.nanmean(onsets.times)) + delay + edge, records.end)
-            weights = echo_gate(times, start, end, edge)
-            gates = np.tile([max(start, records.start), end], (len(onsets.times), 1))
+            weights, start, end = _gate_after_onsets(shot, delay)
+            gates = np.array([[max(start, records.start), end]] * len(onsets.times))
             yield self._prepared(search, delay, delay), weights, gates
             if self.settings.gate != "auto" or duration < _MUCH_LONGER * (end - start):
                 return
@@ -246,15 +264,15 @@ class Tank(Method):
 
     def _prepared(self, search: Search, delay: float, duration: float) -> TankSearch:
         """The newest few are kept. A caller's passing regions do not push out the scene's own."""
-        frequencies, own = frequency_grid(self.band, duration), self.scene.search
-        first_choice = self.settings.gate is None or len(frequencies) == len(frequency_grid(self.band, delay))
-        memory = MEMORY if first_choice else MEMORY / 4
-        key = (delay, len(frequencies), search.region.tobytes())
-        kept = self._searches[
-            own is not None and np.array_equal(search.region, within_walls(own, self.scene))
-        ]
+        key = (delay, bin_count(self.band, duration), search.region.tobytes())
+        kept = self._searches[key[2] == self._own_region]
         with self._lock:
             if key not in kept:
+                first_choice = self.settings.gate is None or key[1] == bin_count(self.band, delay)
+                frequencies, memory = (
+                    frequency_grid(self.band, duration),
+                    MEMORY if first_choice else MEMORY / 4,
+                )
                 kept[key] = TankSearch(
                     self.replicas, frequencies, delay, self._region(search.region), search.step, memory
                 )
@@ -262,6 +280,10 @@ class Tank(Method):
             if len(kept) > _MAX_SEARCHES:
                 del kept[next(iter(kept))]
             return kept[key]
+
+    @cached_property
+    def _own_region(self) -> bytes | None:
+        return None if self.scene.search is None else within_walls(self.scene.search, self.scene).tobytes()
 
     def _best_alternative(
         self, solution: Solution, prepared: TankSearch, search: Search
@@ -296,6 +318,13 @@ class Tank(Method):
         spectra = gated_spectra(shot, gates, self.scene)
         fitted = with_rays(replace(solution, estimates=[first]), spectra, self.scene, rough=True)
         return replace(fitted, estimates=[*fitted.estimates, *undetected])
+
+
+def _gate_after_onsets(shot: Shot, delay: float) -> tuple[Floats, float, float]:
+    """(N,) weights that keep so many seconds of echoes, and the times at which they open and close."""
+    records, onsets, edge = shot.records, shot.onsets, EDGE / shot.records.bandwidth
+    start, end = onsets.first - edge, min(onsets.mean + delay + edge, records.end)
+    return echo_gate(records.times, start, end, edge), start, end
 
 
 def _better(new: Solution, old: Solution, min_margin: float = 1.0) -> bool:

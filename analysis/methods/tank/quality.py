@@ -4,20 +4,22 @@ Scores become evidence, -log(1 - score), which grows without limit as the fit be
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import gammainccinv, ndtr
 
-from tanklab.analysis.methods.tank.interface import ReplicaModel, ReplicaSource, Rows, cached_scores
-from tanklab.analysis.methods.tank.replicas import agreement
+from tanklab.analysis.methods.tank.interface import ReplicaModel, ReplicaSource, Rows
+from tanklab.analysis.methods.tank.kept import cached_scores
 from tanklab.analysis.methods.tank.sizing import wavelength
 from tanklab.analysis.quality import thresholds
 from tanklab.analysis.quality.flags import Flag, ModelFit, Verdict, resolution, spread_among
 from tanklab.analysis.quality.jackknife import peak_jackknife
 from tanklab.analysis.search.grid import Grid
-from tanklab.analysis.search.peaks import Peaks, count_tied, search_grid
+from tanklab.analysis.search.peaks import Peaks, count_tied, interpolated
+from tanklab.analysis.search.polish import polish
 from tanklab.analysis.validation import Complexes, Floats
 
 _PROBES, _MISMATCHED_PROBES = 2048, 1024
@@ -27,11 +29,15 @@ _BLOCKS = 12  # of bins, for the jackknife
 
 @dataclass(frozen=True)
 class NullDistribution:
-    """The evidence at places without a source. threshold: a lead that no peak reaches by chance."""
+    """The evidence at places without a source. threshold: a lead that no peak reaches by chance.
+
+    mismatched: the mean evidence of the mismatched tanks at the best peak.
+    """
 
     mean: float
     deviation: float
     threshold: float
+    mismatched: float
 
 
 class TankQuality:
@@ -52,26 +58,31 @@ class TankQuality:
         so where it could matter, each probe is taken against what the mismatched tanks score there.
         """
         (points, scores_of), best = self._probes, peaks.positions[: count_tied(peaks.scores)]
-        distances = np.linalg.norm(points[:, None] - best, axis=-1).min(axis=1)
-        away = distances >= min(self.resolution, np.median(distances))
+        distances = np.sqrt(((points - best[:, None]) ** 2 @ np.ones(3)).min(axis=0))
+        if 2 * np.count_nonzero(away := distances >= self.resolution) <= len(points):
+            away = distances >= min(self.resolution, np.median(distances))
         values = _evidence(scores_of(spectra))
         mean = float(values[away].mean())
-        null = self._null(mean, values[away])
+        at_best = self._mismatched_evidence(spectra, peaks.positions[0])
+        null = self._null(mean, values[away], at_best)
         height = _evidence(peaks.scores[0]) - mean
         if height >= thresholds.CLEAR_MARGIN * null.threshold or not self._mismatched:
             return null
         wrong = np.mean([_evidence(each(spectra)) for each in self._mismatched_probes], axis=0)
         leads = (values[: len(wrong)] - wrong)[away[: len(wrong)]]
-        return min(null, self._null(mean, leads), key=lambda each: each.threshold)
+        return min(null, self._null(mean, leads, at_best), key=lambda each: each.threshold)
+
+    def fit(self, peaks: Peaks, null: NullDistribution) -> ModelFit:
+        """The best peak's margin and explained share, as in its ``verdict``, which costs far more."""
+        return _model_fit(float(_evidence(peaks.scores[0])), null.mismatched, null)
 
     def verdict(
         self, spectra: Complexes, peaks: Peaks, index: int, sources: Sequence[int], null: NullDistribution
     ) -> Verdict:
         """Of peak ``index``. The peaks in ``sources`` are reported, so they do not count against it."""
         positions, position, evidence = peaks.positions, peaks.positions[index], _evidence(peaks.scores)
-        wrong = [_evidence(model.scores(spectra, position[None])) for model in self._mismatched]
-        height = evidence[index] - null.mean
-        lead = evidence[index] - max(null.mean, float(np.mean(wrong or 0.0)))
+        wrong = self._mismatched_evidence(spectra, position) if index else null.mismatched
+        height, lead = evidence[index] - null.mean, evidence[index] - max(null.mean, wrong)
         by_echoes = 1 - float(np.exp(-lead))
 
         distances = np.linalg.norm(positions[:, None] - positions[list(sources)], axis=-1)
@@ -83,11 +94,11 @@ class TankQuality:
         margins[own] = np.maximum(margins[own] - thresholds.MIN_MARGIN_SIGMAS, 0)
         odds = ndtr(-margins.clip(-5)) / ndtr(margins.clip(-5))
 
-        margin = lead / null.threshold
-        probability = min(margin, 1.0) / (1 + odds[unreported].sum())
-        if margin < 1 and by_echoes < thresholds.MIN_EXPLAINED_BY_ECHOES:
+        fit = _model_fit(evidence[index], wrong, null)
+        probability = min(fit.margin, 1.0) / (1 + odds[unreported].sum())
+        if not fit.holds and by_echoes < thresholds.MIN_EXPLAINED_BY_ECHOES:
             probability = 0.0
-        fit = ModelFit(margin, 1 - float(np.exp(-height)), probability)
+        fit = replace(fit, probability=probability)
         if not fit.holds:
             return Verdict(np.full(3, np.inf), [Flag.MISFIT], fit)
 
@@ -104,29 +115,31 @@ class TankQuality:
         ambiguous = any(margins[unreported] < thresholds.MIN_MARGIN_SIGMAS)
         return Verdict(sigma, [Flag.SECONDARY_PEAK] if ambiguous else [], fit)
 
-    def _null(self, mean: float, values: Floats) -> NullDistribution:
+    def _mismatched_evidence(self, spectra: Complexes, position: Floats) -> float:
+        scores = [model.scores(spectra, position[None])[0] for model in self._mismatched]
+        return float(_evidence(np.array(scores)).mean()) if scores else 0.0
+
+    def _null(self, mean: float, values: Floats, mismatched: float) -> NullDistribution:
         """A gamma distribution with the skew of the values gives the tail."""
-        deviation = max(float(values.std()), 1e-9)
-        skew = float(np.mean(((values - values.mean()) / deviation) ** 3))
+        centred = values - values.sum() / len(values)
+        deviation = max(float(centred @ centred / len(values)) ** 0.5, 1e-9)
+        skew = float(centred**2 @ centred) / len(values) / deviation**3
         shape = 4 / max(skew, thresholds.MIN_NULL_SKEW) ** 2
-        trials = (
-            np.prod(1 + np.ptp(self._grid.bounds, axis=1) / (self._wavelength / 2)) * thresholds.MODELS_TRIED
-        )
-        needed = gammainccinv(shape, thresholds.FALSE_ALARM_PROBABILITY / trials) - shape
-        return NullDistribution(mean, deviation, deviation * float(needed / np.sqrt(shape)))
+        needed = gammainccinv(shape, thresholds.FALSE_ALARM_PROBABILITY / self._trials) - shape
+        return NullDistribution(mean, deviation, deviation * float(needed / np.sqrt(shape)), mismatched)
 
     def _scatter(self, spectra: Complexes, position: Floats) -> Floats:
         """Leaving out receivers shows their own errors of position; leaving out bins shows the noise."""
 
         def left_out(points: Floats) -> tuple[Floats, list[Floats]]:
             waveforms = self._model.waveforms(spectra, points)
-            pairs = agreement(waveforms)
+            edges = [-(-block * spectra.shape[1] // _BLOCKS) for block in range(_BLOCKS + 1)]
+            parts = [waveforms[..., first:last] for first, last in pairwise(edges) if last > first]
+            products = np.array([part @ part.conj().swapaxes(1, 2) for part in parts])
+            total = products.sum(axis=0)
+            pairs, by_bins = np.abs(total), np.abs(total - products).sum(axis=(2, 3))
             whole = pairs.sum(axis=(1, 2))
-            blocks = np.arange(spectra.shape[1]) * _BLOCKS // spectra.shape[1]
-            by_bins = np.array(
-                [agreement(waveforms[..., blocks != block]).sum(axis=(1, 2)) for block in set(blocks)]
-            )
-            by_receiver = whole - 2 * pairs.sum(axis=2).T + np.einsum("sll->ls", pairs)
+            by_receiver = whole - 2 * pairs.sum(axis=2).T + pairs.diagonal(0, 1, 2).T
             return whole, [by_bins, by_receiver] if len(spectra) > 2 else [by_bins]
 
         return peak_jackknife(left_out, position, np.where(self._grid.step > 0, self._wavelength / 40, 0.0))
@@ -137,8 +150,7 @@ class TankQuality:
         Echoes with an RMS error of phase p explain a share exp(-p^2) of the sound.
         """
         searched = self._grid.step > 0
-        aperture = np.linalg.norm(np.ptp(self._source.scene.receivers, axis=0))
-        if aperture > thresholds.COMPACT_APERTURE * self._wavelength or not searched.any():
+        if self._aperture > thresholds.COMPACT_APERTURE * self._wavelength or not searched.any():
             return np.zeros(3)
         path = np.sqrt(-np.log(explained)) * self._wavelength / (2 * np.pi)
         return np.where(searched, thresholds.SHARED_PATH_ERROR * path / np.sqrt(searched.sum()), 0.0)
@@ -146,11 +158,22 @@ class TankQuality:
     def _model_error(self, spectra: Complexes, position: Floats) -> Floats:
         """(3,) metres: the RMS move of the peak under the perturbed models."""
         grid = self._grid.around(position, self._wavelength, self._wavelength / 4)
-        moves = [
-            search_grid(partial(model.scores, spectra), grid, starts=1).positions[0] - position
-            for model in self._perturbed
-        ]
+        points, moves = grid.points(), []
+        for model in self._perturbed:
+            objective = partial(model.scores, spectra)
+            scores = objective(points)
+            start = interpolated(grid, scores, points[[scores.argmax()]])
+            moves.append(polish(objective, start, grid.bounds, self._wavelength / 8)[0][0] - position)
         return np.sqrt(np.mean(np.square(moves), axis=0))
+
+    @cached_property
+    def _trials(self) -> float:
+        cells = 1 + np.ptp(self._grid.bounds, axis=1) / (self._wavelength / 2)
+        return float(np.prod(cells) * thresholds.MODELS_TRIED)
+
+    @cached_property
+    def _aperture(self) -> float:
+        return float(np.linalg.norm(np.ptp(self._source.scene.receivers, axis=0)))
 
     @cached_property
     def _perturbed(self) -> list[ReplicaModel]:
@@ -175,6 +198,11 @@ class TankQuality:
     @cached_property
     def _mismatched_probes(self) -> list[Callable[[Complexes], np.ndarray]]:
         return [_scores_at(model, self._probes[0][:_MISMATCHED_PROBES]) for model in self._mismatched]
+
+
+def _model_fit(evidence: float, mismatched: float, null: NullDistribution) -> ModelFit:
+    lead = evidence - max(null.mean, mismatched)
+    return ModelFit(lead / null.threshold, 1 - float(np.exp(null.mean - evidence)))
 
 
 def _scores_at(model: ReplicaModel, points: Floats) -> Callable[[Complexes], np.ndarray]:

@@ -1,5 +1,6 @@
 """What each receiver would hear from a point in a tank, and how well that matches what it heard."""
 
+import threading
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import product
@@ -8,16 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tanklab.analysis._kernels.simd import WIDTH, storage
-from tanklab.analysis._kernels.tank import EXACT, FADE, FILL, READ, Physics, scratch, tank_kernel
+from tanklab.analysis._kernels.tank import FADE, Physics, scratch, tank_kernel
 from tanklab.analysis._kernels.tank_walls import ANGLES, Walls, walls_kernel, walls_scratch
 from tanklab.analysis._kernels.threads import in_threads
 from tanklab.analysis.boundaries import Plate, reflection_of
+from tanklab.analysis.methods.tank.interface import Kept
 from tanklab.analysis.propagation.image_sources import Box, Cells, bounce_counts, cells_within
 from tanklab.analysis.scene import Scene
 from tanklab.analysis.validation import Complexes, Floats
-
-Kept = NDArray[np.int8]
-"""Replicas as bytes, a row for each group of ``WIDTH`` points."""
 
 _FAINTEST = 0.01  # images weaker than this, before spreading, are left out
 _SECONDS_PER_TERM = 2.5e-10
@@ -98,56 +97,58 @@ class TankModel:
         """``tank_scores``, compiled where the frequencies allow."""
         if not self.compiled or not len(points):
             return tank_scores(self, spectra, points)
-        return self._run(spectra, self._lanes(points), EXACT, _NOTHING)[: len(points)].astype(float)
+        return self._run(self._data(spectra), self._lanes(points), _NOTHING)[: len(points)].astype(float)
 
     def empty_cache(self, points: int) -> Kept:
         return np.empty((-(-points // WIDTH), WIDTH * self.bytes_per_point), np.int8)
 
     def keep(self, points: Floats, cache: Kept) -> None:
-        """Fill the first rows of ``cache`` with the points' replicas, which do not depend on the data."""
-        self._run(
-            np.zeros((len(self.cells), len(self.frequencies)), complex), self._lanes(points), FILL, cache
-        )
-
-    def kept_scores(self, spectra: Complexes, kept: Kept) -> NDArray[np.float32]:
-        """The scores of the points that were kept, and of the padding up to a whole group."""
-        return self._run(spectra, np.empty((0, 3, WIDTH), np.float32), READ, kept)
+        whole_groups = np.concatenate([points, points[-1:].repeat(-len(points) % WIDTH, axis=0)])
+        self._run(np.zeros((len(self.cells), self._bins), np.complex64), self._lanes(whole_groups), cache)
 
     def waveforms(self, spectra: Complexes, points: Floats) -> Complexes:
         """(P, L, M): the spectra times each point's conjugate replicas, up to a common scale."""
         if not self.compiled:
             return self.replicas(points).conj() * spectra
-        data, groups = self._data(spectra), []
-        for lanes in self._lanes(points):
-            workspace = self._compute(lanes[None], data, EXACT, _NOTHING, np.empty((1, WIDTH), np.float32))
-            parts = workspace.reshape(*data.shape, 2, WIDTH).transpose(2, 3, 0, 1).astype(float)
-            groups.append(parts[0] + 1j * parts[1])
-        return np.concatenate(groups)[: len(points), :, : len(self.frequencies)]
+        data, waveforms = self._data(spectra), np.empty((len(points), *spectra.shape), complex)
+        for group, lanes in enumerate(self._lanes(points)):
+            workspace = self._compute(lanes[None], data, _NOTHING, np.empty((1, WIDTH), np.float32))
+            own = waveforms[group * WIDTH : (group + 1) * WIDTH]
+            parts = workspace.reshape(*data.shape, 2, WIDTH)[:, : spectra.shape[1], :, : len(own)]
+            own.real, own.imag = parts.transpose(2, 3, 0, 1)
+        return waveforms
 
-    def _run(
-        self, spectra: Complexes, lanes: NDArray[np.float32], mode: int, kept: Kept
-    ) -> NDArray[np.float32]:
-        data = self._data(spectra)
-        scores = np.empty((len(kept if mode == READ else lanes), WIDTH), np.float32)
+    def _run(self, data: np.ndarray, lanes: NDArray[np.float32], kept: Kept) -> NDArray[np.float32]:
+        scores = np.empty((len(lanes), WIDTH), np.float32)
 
         def work(part: slice) -> None:
-            self._compute(lanes[part], data, mode, kept[part], scores[part])
+            self._compute(lanes[part], data, kept[part], scores[part])
 
-        cost = self._seconds_per_match if mode == READ else self.seconds_per_point
-        in_threads(work, len(scores), WIDTH * cost)
+        if len(lanes) == 1:
+            work(slice(None))
+        else:
+            in_threads(work, len(scores), WIDTH * self.seconds_per_point)
         return scores.reshape(-1)
 
-    def _compute(
-        self, lanes: np.ndarray, data: np.ndarray, mode: int, kept: Kept, scores: np.ndarray
-    ) -> NDArray[np.float32]:
+    def _compute(self, lanes: np.ndarray, data: np.ndarray, kept: Kept, scores: np.ndarray) -> np.ndarray:
         """Run the kernel that suits the walls. Returns its working copy of the last group's replicas."""
-        task = (self._physics, data, mode, kept, scores)
-        workspace, rays = scratch(data.size, max(map(len, self.cells)) if self._plain else 0)
+        task, room = (
+            (self._physics, data, kept, scores),
+            _scratch(threading.get_ident(), *self._scratch_sizes),
+        )
         if self._plain:
-            tank_kernel(lanes, *self._images, *task, workspace, rays)
+            tank_kernel(lanes, *self._images, *task, *room)
         else:
-            walls_kernel(lanes, self._walls, *task, workspace, *walls_scratch(self._walls))
-        return workspace
+            walls_kernel(lanes, self._walls, *task, *room)
+        return room[0]
+
+    @cached_property
+    def _scratch_sizes(self) -> tuple[int, int, tuple[int, int] | None]:
+        values = len(self.cells) * self._bins
+        if self._plain:
+            return values, 1 << max(map(len, self.cells)).bit_length(), None  # rounded up, to be shared
+        bounces = int(np.abs(self._walls.cells[:, :3]).sum(axis=1).max())
+        return values, 0, (self._walls.tables.shape[1], bounces)
 
     def _strengths(self, cells: Cells) -> Floats:
         """(I,): the product of the real coefficients along each ray."""
@@ -163,12 +164,14 @@ class TankModel:
         return Box.of(self.scene)
 
     def _lanes(self, points: Floats) -> NDArray[np.float32]:
-        padded = np.concatenate([points, points[-1:].repeat(-len(points) % WIDTH, axis=0)]) - self._origin
-        return np.ascontiguousarray(padded.reshape(-1, WIDTH, 3).swapaxes(1, 2), np.float32)
+        """(G, 3, WIDTH), padded with NaN, which costs the kernels less than a point would."""
+        padded = np.full((len(points) + -len(points) % WIDTH, 3), np.nan, np.float32)
+        padded[: len(points)] = points - self._origin
+        return np.ascontiguousarray(padded.reshape(-1, WIDTH, 3).swapaxes(1, 2))
 
     def _data(self, spectra: Complexes) -> NDArray[np.complex64]:
         data = np.zeros((len(spectra), self._bins), np.complex64)
-        data[:, : spectra.shape[1]] = spectra / (np.linalg.norm(spectra) or 1.0)
+        data[:, : spectra.shape[1]] = spectra / (np.vdot(spectra, spectra).real ** 0.5 or 1.0)
         return data
 
     @property
@@ -222,6 +225,13 @@ class TankModel:
 
 
 _NOTHING: Kept = np.empty((0, 0), np.int8)
+
+
+@lru_cache(maxsize=32)
+def _scratch(thread: int, values: int, images: int, walls: tuple[int, int] | None) -> tuple[np.ndarray, ...]:
+    """A thread's own room for a kernel. Making it afresh would cost as much as scoring a few points."""
+    replicas, rays = scratch(values, images)
+    return (replicas, rays) if walls is None else (replicas, *walls_scratch(*walls))
 
 
 @lru_cache(maxsize=8)

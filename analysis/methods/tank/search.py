@@ -1,28 +1,37 @@
 """One source of replicas, prepared for one grid: the map, its peaks, and what they are worth."""
 
 import threading
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tanklab.analysis._kernels.simd import WIDTH
 from tanklab.analysis.dsp.conditioning import Spectra
 from tanklab.analysis.methods.base import Search, Solution
 from tanklab.analysis.methods.tank.drift import DriftedPeaks, DriftSearch, Stretched
-from tanklab.analysis.methods.tank.interface import CachingModel, ReplicaModel, ReplicaSource, cached_scores
+from tanklab.analysis.methods.tank.interface import ReplicaModel, ReplicaSource
+from tanklab.analysis.methods.tank.maps import GridMap, PartOfMap, ShortlistMap
 from tanklab.analysis.methods.tank.projected import KeptReplicas
 from tanklab.analysis.methods.tank.quality import TankQuality
-from tanklab.analysis.methods.tank.sizing import FIT_RECEIVERS, MAP_RECEIVERS, spread_out, wavelength
+from tanklab.analysis.methods.tank.sizing import (
+    FIT_RECEIVERS,
+    MAP_RECEIVERS,
+    early_delay,
+    frequency_grid,
+    spread_out,
+    wavelength,
+)
 from tanklab.analysis.progress import Progress
 from tanklab.analysis.propagation.water import speed_per_degree
 from tanklab.analysis.quality import thresholds
+from tanklab.analysis.quality.flags import Verdict
 from tanklab.analysis.results import Drift, Estimate, Heatmap
 from tanklab.analysis.search.grid import Grid, points_allowed
-from tanklab.analysis.search.peaks import Peaks, distinct, find_peaks
-from tanklab.analysis.search.refine import refine
+from tanklab.analysis.search.peaks import Peaks, distinct, find_peaks, interpolated
+from tanklab.analysis.search.polish import polish
 from tanklab.analysis.validation import Complexes, Floats
 
 _STEPS_PER_WAVELENGTH = {False: 5.0, True: 3.3}  # in a plane and in a volume
@@ -30,11 +39,14 @@ _LARGE_GRID = 300_000  # points: it is mapped with fewer echoes, and more of its
 _FEWER_ECHOES = 0.7  # of the excess delay
 _POINTS_PER_CANDIDATE = 500
 _MAX_CANDIDATES = 2000
-_SECONDS_PER_PIECE = 0.2
+_NEARBY_STARTS = 3
 _MAX_SECONDS_FOR_ALTERNATIVE = 3.0
 _MAX_SECONDS_FOR_LEVEL = 10.0
 _MEMORY_FOR_ALTERNATIVE = 48e6
 _LEADING_PEAKS, _LEADING_HEIGHT = 4, 0.6  # how many peaks a drift may favour, and their share of the best
+_NEAR_TOP = 0.85  # of a peak's height, that is reached at least where the map's parabolas put it
+_RIVAL = 0.95  # share of the best score: a lower peak will not be the estimate, and needs no exact place
+_FLOOR_SAMPLE = 500
 _SCANNED = 54  # peaks of all the maps together, where the fit is poor
 
 # Empirical, on the tanks of ``benchmarks.drift`` with seeds below 1000. Evidence is -log(1 - score).
@@ -44,8 +56,16 @@ MIN_MARGIN_WITH_DRIFT = 1.5
 """Times the evidence that a fit needs otherwise. Free to choose a drift, chance reaches 1.4."""
 SLIGHT_DRIFT = 1 / 16
 """Wavelengths of level or position. A careful survey leaves receivers about this far out."""
+MINOR_HEIGHT = 0.5
+"""Share of the best peak's height over the map's median. Derived: a lower peak lies ten of the verdict's
+deviations behind, or is below what chance gives, so that its exact top changes nothing."""
 SURE_SCORES = (0.6, 0.7, 0.9)
 """Below which a larger drift is looked for: if none was found, if a small one was, and otherwise."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Unjudged(Solution):
+    verdicts: Callable[[], list[Verdict]]
 
 
 class TankSearch:
@@ -68,16 +88,15 @@ class TankSearch:
         self._wavelength = wavelength(source.scene, frequencies)
         self.peak_step = self._wavelength / 8
         self.rows = spread_out(receivers, FIT_RECEIVERS)
-        self._map_rows = self.rows[spread_out(receivers[self.rows], MAP_RECEIVERS)]
+        map_rows = self.rows[spread_out(receivers[self.rows], MAP_RECEIVERS)]
         self.model = source.model(self.rows, frequencies, max_excess_delay)
-        self._mapper = source.model(self._map_rows, frequencies, _FEWER_ECHOES * max_excess_delay)
+        mapper = source.model(map_rows, frequencies, _FEWER_ECHOES * max_excess_delay)
         if step is None:
             step = self._wavelength / _STEPS_PER_WAVELENGTH[bool(np.all(region[:, 1] > region[:, 0]))]
-        self.grid = Grid(region, step, max_points=points_allowed(self._mapper.seconds_per_point))
+        self.grid = self._whole_grid = Grid(region, step, max_points=points_allowed(mapper.seconds_per_point))
         if self.grid.size <= _LARGE_GRID:
-            self._mapper = source.model(self._map_rows, frequencies, source.map_share() * max_excess_delay)
-        self._memory, self._lock = memory, threading.Lock()
-        self._from_cache: Callable[[Complexes], NDArray[np.float32]] | None = None
+            mapper = source.model(map_rows, frequencies, source.map_share() * max_excess_delay)
+        self._map, self._lock = GridMap(mapper, map_rows, self.grid, memory), threading.Lock()
         self._quality = self.quality(source, self.model)
         self._drift = DriftSearch(source, self.rows, frequencies, max_excess_delay, region)
         self._qualities = {source: self._quality}
@@ -92,25 +111,48 @@ class TankSearch:
         searches = (
             TankSearch(each, *self._task, _MEMORY_FOR_ALTERNATIVE) for each in self.source.alternatives()
         )
-        return [each for each in searches if each._seconds_per_map < _MAX_SECONDS_FOR_ALTERNATIVE]
+        return [each for each in searches if each._map.seconds < _MAX_SECONDS_FOR_ALTERNATIVE]
 
     @cached_property
     def _levels(self) -> dict[float, "TankSearch"]:
         """By the level's drop, those that are worth mapping again. Each is prepared when first mapped."""
-        if self._from_cache is None or not isinstance(self._mapper, CachingModel):
+        if self._map.kept is None:
             return {}
-        memory = self._memory / 4
-        too_large = self.grid.size * self._mapper.bytes_per_point > memory
-        if too_large or self._seconds_per_map > _MAX_SECONDS_FOR_LEVEL:
+        memory = self._map.memory / 4
+        if not self._map.fits_in(memory) or self._map.seconds > _MAX_SECONDS_FOR_LEVEL:
             return {0.0: self}
         return {0.0: self} | {
             drop: TankSearch(self.source.lowered(drop), *self._task, memory)
             for drop in self._drift.map_drops.tolist()
         }
 
-    @property
-    def _seconds_per_map(self) -> float:
-        return self.grid.size * self._mapper.seconds_per_point
+    @cached_property
+    def early(self) -> tuple[GridMap, float] | None:
+        """For a volume too large to keep: a map of every other point, and its seconds of early echoes."""
+        frequencies, excess_delay, _, step = self._task
+        whole, spacing = self._map, frequencies[1] - frequencies[0]
+        band = frequencies[0] - spacing / 2, frequencies[-1] + spacing / 2
+        delay = early_delay(len(whole.rows), band[1] - band[0], excess_delay)
+        large = step is None and min(self.grid.shape) > 2 and not whole.fits_in(whole.memory)
+        if not (large and delay and self.source.cheap_early_echoes):
+            return None
+        model = self.source.model(whole.rows, frequency_grid(band, delay), delay)
+        coarse = self.grid.part([range(0, size, 2) for size in self.grid.shape])
+        return GridMap(model, whole.rows, coarse, whole.memory), delay
+
+    def shortlisted(self, coarse: NDArray[np.float32], share: float) -> tuple["TankSearch", ShortlistMap]:
+        """For one shot, in the share of the volume where these scores of the ``early`` map are highest."""
+        shortlist = ShortlistMap(self._map, coarse, share)
+        return self._with_map(shortlist, self.starts), shortlist
+
+    def nearby(self, region: Floats) -> "TankSearch":
+        """Of a small part. It shares this one's replicas, and its test of what chance can do anywhere."""
+        return self._with_map(PartOfMap(self._map, region), _NEARBY_STARTS)
+
+    def _with_map(self, other: GridMap, starts: int) -> "TankSearch":
+        search = copy(self)
+        vars(search).update(_map=other, grid=other.grid, starts=starts, _levels={})
+        return search
 
     def lowered(self, drop: float) -> tuple[ReplicaSource, ReplicaModel]:
         """The replicas once the surface has sunk by ``drop`` metres."""
@@ -120,26 +162,19 @@ class TankSearch:
         """The search whose map suits that best."""
         if not drop:
             return self
-        self._prepare(None)
+        self._map.prepare(None)
         levels = self._levels or {0.0: self}
         return levels[min(levels, key=lambda level: abs(level - drop))]
 
     def quality(self, source: ReplicaSource, model: ReplicaModel) -> TankQuality:
-        return TankQuality(source, model, self.rows, self._task[1], self.grid)
+        return TankQuality(source, model, self.rows, self._task[1], self._whole_grid)
 
     def map(self, spectra: Complexes, progress: Progress | None = None) -> NDArray[np.float32]:
         """(nx, ny, nz) scores of (L, M) spectra."""
-        mapper, size, heard = self._mapper, self.grid.size, spectra[self._map_rows]
-        self._prepare(progress)
-        if self._from_cache is not None:
-            return self._from_cache(heard).reshape(self.grid.shape)
-        scores = np.empty(size, np.float32)
-        for place, points in self._pieces("Searching", progress):
-            scores[place] = mapper.scores(heard, points)
-        return scores.reshape(self.grid.shape)
+        return self._map.scores(spectra, progress)
 
     def run(self, spectra: Spectra, method: str, search: Search) -> Solution:
-        """The highest separate peaks, judged."""
+        """The highest separate peaks, with the model's fit. ``judged`` adds their verdicts."""
         scores = self.map(spectra.values, search.progress)
         peaks = self.peaks(self.model, spectra.values[self.rows], scores, search.sources)
         return self._with_quality(spectra, peaks, self._quality, method, search)
@@ -148,15 +183,25 @@ class TankSearch:
         """What ``run`` found, or what a drift of the water explains clearly better. Each says its drift."""
         peaks = still.peaks
         assert peaks is not None
-        leading = peaks.positions[peaks.scores >= _LEADING_HEIGHT * peaks.scores[0]][:_LEADING_PEAKS]
-        if np.all(self.grid.step > 0):
-            leading = np.vstack([leading, self._neighbours(still.spectra.values, leading[0])])
-        best = self._drift.climb(stretched, leading)
         clearly_better = 1 - (1 - peaks.scores[0]) * np.exp(-MIN_DRIFT_EVIDENCE)
-        sure_without, sure_with_small, sure = SURE_SCORES
-        if still.holds and self._drift.is_small(best):
-            sure = sure_with_small if best.scores[0] > clearly_better else sure_without
-        if best.scores[0] < sure:
+
+        def sure(found: DriftedPeaks) -> float:
+            without, with_small, otherwise = SURE_SCORES
+            if still.holds and self._drift.is_small(found):
+                return with_small if found.scores[0] > clearly_better else without
+            return otherwise
+
+        leading = peaks.positions[peaks.scores >= _LEADING_HEIGHT * peaks.scores[0]][:_LEADING_PEAKS]
+        heights = peaks.scores[: len(leading)]
+        if min(self.grid.shape) > 1:
+            near, scores = self._neighbours(still.spectra.values, leading[0])
+            leading, heights = np.vstack([leading, near]), np.append(heights, scores / _NEAR_TOP)
+        best, others = self._drift.climb(stretched, leading[:1]), leading[1:]
+        if best.scores[0] >= sure(best):
+            others = others[heights[1:] >= _minor(_floor(peaks.grid_scores), best.scores[0])]
+        if len(others):
+            best = best.joined(self._drift.climb(stretched, others, best.scores[0]))
+        if best.scores[0] < sure(best):
             maps = [
                 level.map(stretched(stretch), search.progress)
                 for level in self._levels.values()
@@ -173,18 +218,12 @@ class TankSearch:
                 return self._with_drift(drifted, float(best.stretches[0]), float(best.drops[0]))
         return self._with_drift(still, 0.0, 0.0) if still.holds else still
 
-    def _prepare(self, progress: Progress | None) -> None:
-        with self._lock:
-            pieces, size = self._pieces("Preparing the tank's echoes", progress), self.grid.size
-            self._from_cache = self._from_cache or cached_scores(
-                self._mapper, pieces, size, self.grid.axes, self._memory
-            )
-
-    def _neighbours(self, spectra: Complexes, position: Floats) -> Floats:
-        """(K, 3) peaks within a wavelength. A volume's grid is too coarse to show each cycle as its own."""
+    def _neighbours(self, spectra: Complexes, position: Floats) -> tuple[Floats, Floats]:
+        """(K, 3) peaks within a wavelength, and their scores. A volume's grid hides some of the cycles."""
         grid = self.grid.around(position, self._wavelength, self._wavelength / 8)
-        scores = self.model.scores(spectra[self.rows], grid.points_at(np.arange(grid.size)))
-        return find_peaks(grid, scores.reshape(grid.shape), _LEADING_PEAKS)
+        objective = partial(self.model.scores, spectra[self.rows])
+        peaks = find_peaks(grid, grid.evaluate(objective), _LEADING_PEAKS)
+        return peaks, objective(peaks)
 
     def _is_slight(self, found: DriftedPeaks, still: Solution) -> bool:
         """Whether slightly misplaced receivers could pass for this drift, where the fit was close without."""
@@ -209,8 +248,8 @@ class TankSearch:
         secondary = np.minimum(best.scores[1:], 0.999 * peaks.scores[0])
         every = np.vstack([peaks.positions, best.positions[1:]]), np.append(peaks.scores, secondary)
         peaks = Peaks.ranked(every, self.grid, scores, self._wavelength / 4)
-        judged = self._with_quality(spectra, peaks, self._qualities[source], still.heatmap.method, search)
-        return replace(judged, gates=still.gates)
+        found = self._with_quality(spectra, peaks, self._qualities[source], still.heatmap.method, search)
+        return replace(found, gates=still.gates)
 
     def _with_drift(self, solution: Solution, stretch: float, drop: float) -> Solution:
         level = 0.0 - drop if self.source.max_level_change() else None
@@ -225,13 +264,25 @@ class TankSearch:
         null = quality.null_distribution(values, peaks)
         sources = distinct(peaks.positions, quality.resolution)[: search.sources]
         found = [Estimate(peaks.positions[index], method, float(peaks.scores[index])) for index in sources]
-        verdicts = [quality.verdict(values, peaks, index, sources, null) for index in sources]
+        return _Unjudged(
+            found,
+            Heatmap(self.grid.axes, peaks.grid_scores, method),
+            None,
+            spectra=spectra,
+            peaks=peaks,
+            fit=quality.fit(peaks, null),
+            verdicts=lambda: [quality.verdict(values, peaks, index, sources, null) for index in sources],
+        )
+
+    def judged(self, solution: Solution) -> Solution:
+        """With sigmas and verdicts, which are spent only on the solution that is kept."""
+        assert isinstance(solution, _Unjudged)
+        verdicts = solution.verdicts()
         estimates = [
             verdict.applied(each, self.grid, self.source.scene)
-            for each, verdict in zip(found, verdicts, strict=True)
+            for each, verdict in zip(solution.estimates, verdicts, strict=True)
         ]
-        heatmap = Heatmap(self.grid.axes, peaks.grid_scores, method)
-        return Solution(estimates, heatmap, None, spectra=spectra, peaks=peaks, fit=verdicts[0].fit)
+        return replace(solution, estimates=estimates, fit=verdicts[0].fit)
 
     def peaks(
         self,
@@ -245,15 +296,42 @@ class TankSearch:
         """The map's peaks and the (K, 3) ``known`` ones, refined. At least the ``fewest`` are scored."""
         grid, objective, step = self.grid, partial(model.scores, spectra), self.peak_step
         starts = self.starts * count if count < 4 else 3 * count + 2 * self.starts
-        many = int(np.clip(grid.size // _POINTS_PER_CANDIDATE, 4 * starts, _MAX_CANDIDATES))
-        candidates = np.vstack([np.reshape(known, (-1, 3)), find_peaks(grid, scores, max(many, fewest))])
-        candidates = candidates[np.argsort(-objective(candidates), kind="stable")[:starts]]
-        return Peaks.ranked(refine(objective, candidates, grid.bounds, step), grid, scores, step)
+        many = min(max(grid.size // _POINTS_PER_CANDIDATE, 4 * starts), _MAX_CANDIDATES)
+        # The lower peaks matter in full if they may be sources, or if the map is not the model's own.
+        lone, floor = count == 1 and not fewest, _floor(scores)
+        least = _minor(floor, scores.max(), self._worst_sampling) if lone else -np.inf
+        given = np.reshape(known, (-1, 3))
+        mapped = find_peaks(
+            grid, scores, max(many, fewest), np.nextafter(np.float32(least), np.float32(-np.inf))
+        )
+        if lone and len(given):  # the map's peak in the same cell would climb to the same top
+            mapped = mapped[(abs(mapped[:, None] - given) > grid.step / 2 + 1e-12).any(axis=2).all(axis=1)]
+        candidates = np.concatenate([given, mapped])
+        chosen = np.arange(len(candidates))
+        if len(candidates) > starts:
+            chosen = np.argsort(-objective(candidates), kind="stable")[:starts]
+        positions = np.concatenate([given, interpolated(grid, scores, mapped)])[chosen]
+        heights, major = np.zeros(len(positions)), np.ones(len(positions), bool)
+        if lone and len(positions) > 1:
+            heights = objective(positions)
+            major = heights >= _minor(floor, heights.max(), min(_NEAR_TOP, self._worst_sampling**0.5))
+        positions[major], heights[major] = polish(
+            objective, positions[major], grid.bounds, step, _RIVAL if lone else 0.0
+        )
+        return Peaks.ranked((positions, heights), grid, scores, step)
 
-    def _pieces(self, label: str, progress: Progress | None) -> Iterator[tuple[slice, Floats]]:
-        size = WIDTH * max(4, int(_SECONDS_PER_PIECE / self._mapper.seconds_per_point) // WIDTH)
-        report = progress or (lambda label, done, total: None)
-        report(label, 0, self.grid.size)
-        for place, points in self.grid.pieces(min(size, 1 << 18)):
-            yield place, points
-            report(label, place.stop, self.grid.size)
+    @cached_property
+    def _worst_sampling(self) -> float:
+        """The share of a peak's height that is left in the middle of a cell, if rays come from all sides."""
+        return float(np.exp(-np.sum((np.pi * self.grid.step / self._wavelength) ** 2) / 3))
+
+
+def _minor(floor: float, best: float, seen: float = 1.0) -> float:
+    """The score below which a peak is minor, if it may show only the share ``seen`` of its height."""
+    return float(min(floor + MINOR_HEIGHT * seen * (best - floor), best))
+
+
+def _floor(scores: NDArray[np.floating]) -> float:
+    """What a place without a source scores in a map: the median of a sample."""
+    sample = scores.reshape(-1)[:: scores.size // _FLOOR_SAMPLE + 1]
+    return float(np.partition(sample, len(sample) // 2)[len(sample) // 2])

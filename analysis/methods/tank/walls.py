@@ -30,7 +30,7 @@ class _WallModel(TankModel):
         return super().replicas(points - [0, 0, self.drop])
 
     def _lanes(self, points: Floats) -> NDArray[np.float32]:
-        return super()._lanes(points - [0, 0, self.drop])
+        return super()._lanes(points - [0, 0, self.drop] if self.drop else points)
 
     def scores(self, spectra: Complexes, points: Floats) -> Floats:
         try:
@@ -47,6 +47,8 @@ class _WallModel(TankModel):
 
 class WallReplicas(ReplicaSource):
     """drop: metres by which the surface has sunk below that of the scene."""
+
+    cheap_early_echoes = True
 
     def __init__(self, scene: Scene, note: str = "", drop: float = 0.0) -> None:
         super().__init__(scene, note)

@@ -3,12 +3,16 @@
 The waveform is eliminated bin by bin.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import fdtri
 
+from tanklab.analysis._kernels.jit import KernelError
 from tanklab.analysis._kernels.ml import descend, scratch_for
+from tanklab.analysis._kernels.ray_gains import LOADING, alternate
+from tanklab.analysis._kernels.small_jobs import left_to_numpy
 from tanklab.analysis.bounds.fisher import position_covariance, position_derivatives
 from tanklab.analysis.dsp.conditioning import whitened
 from tanklab.analysis.methods.reference import sbl_blocks
@@ -25,6 +29,7 @@ from tanklab.analysis.scene import Scene
 from tanklab.analysis.validation import Complexes, Floats, unit_scaled
 
 _ALTERNATIONS, _ALTERNATIONS_ALONE = 3, 40
+_SECONDS_PER_ALTERNATION = 7e-5  # in NumPy
 WHITENING_FLOOR = 0.1  # of the mean energy in a bin
 _VALUES_PER_PIECE = 200_000
 
@@ -68,14 +73,13 @@ class Likelihood:
     def fit(self, starts: Floats, bounds: Floats | None = None) -> list[MlFit]:
         """A fit from each of (K, 3) starts, by Levenberg-Marquardt. Without ``bounds`` they do not move."""
         positions = np.array(starts, float)
-        return self._descend(
-            positions, self._first_gains(positions, self._rays(positions)), bounds, flat=False
-        )
+        gains = self._alternated(self._rays(positions), self._first_waveforms(positions), _ALTERNATIONS)
+        return self._descend(positions, gains, bounds, flat=False)
 
     def roughly(self, positions: Floats, rounds: int = _ALTERNATIONS_ALONE) -> list[MlFit]:
-        """Fits at (K, 3) fixed positions by alternation alone: good enough to show, and not compiled."""
+        """Fits at (K, 3) fixed positions by alternation alone: good enough to show."""
         rays = self._rays(positions)
-        gains = self._first_gains(positions, rays, rounds)
+        gains = self._alternated_quickly(rays, self._first_waveforms(positions), rounds)
         waveforms, costs = self._match(rays, gains)
         return [
             self._as_fit(False, *values) for values in zip(positions, gains, waveforms, costs, strict=True)
@@ -158,19 +162,31 @@ class Likelihood:
         errors = self._spectra - responses * waveforms[:, None]
         return waveforms, (errors.real**2 + errors.imag**2).sum(axis=(1, 2))
 
-    def _first_gains(self, positions: Floats, rays: Complexes, rounds: int = _ALTERNATIONS) -> Complexes:
-        """The phases of SBL's waveform, then a few rounds of alternating least squares."""
+    def _first_waveforms(self, positions: Floats) -> Complexes:
+        """(K, N), with the phases of SBL's."""
         levels = np.linalg.norm(self._spectra, axis=0)
         blocks = sbl_blocks(
             whitened(self._spectra, WHITENING_FLOOR), self._frequencies, self._scene, positions, 1e-2
         )
         top = np.linalg.eigh(blocks.conj() @ blocks.swapaxes(1, 2))[1][:, None, :, -1]
-        waveforms = levels * np.exp(-1j * np.angle((top @ blocks)[:, 0]))
+        return levels * np.exp(-1j * np.angle((top @ blocks)[:, 0]))
+
+    def _alternated_quickly(self, rays: Complexes, waveforms: Complexes, rounds: int) -> Complexes:
+        if not left_to_numpy(alternate, len(rays) * rounds * _SECONDS_PER_ALTERNATION):
+            with suppress(KernelError):
+                gains = np.empty(rays.shape[:-1], complex)
+                for own, waveform, fitted in zip(np.ascontiguousarray(rays), waveforms, gains, strict=True):
+                    alternate(own, self._spectra, rounds, waveform.copy(), fitted)
+                return gains
+        return self._alternated(rays, waveforms, rounds)
+
+    def _alternated(self, rays: Complexes, waveforms: Complexes, rounds: int) -> Complexes:
+        """(K, L, 3) gains, by rounds of alternating least squares from (K, N) waveforms."""
         for _ in range(rounds):
             arrivals = rays * waveforms[:, None, None]
             gram = arrivals.conj() @ arrivals.swapaxes(-1, -2)
-            gram += (1e-6 * gram[..., :1, :1] + 1e-200) * np.eye(3)
-            gains = np.linalg.solve(gram, arrivals.conj() @ self._spectra[..., None])[..., 0]
+            gram += (LOADING * gram[..., :1, :1] + 1e-200) * np.eye(3)
+            gains: np.ndarray = np.linalg.solve(gram, arrivals.conj() @ self._spectra[..., None])[..., 0]
             waveforms = self._match(rays, gains)[0]
         return gains
 
