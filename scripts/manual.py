@@ -18,7 +18,11 @@ logger = logging.getLogger("mkdocs.hooks.manual")
 ROOT = Path(__file__).resolve().parents[1]
 # Each folder's title and its first pages. The others follow by name.
 SECTIONS = {
-    "guide": ("Guides", "sweeps hardware gui calibration choosing-a-method reanalysis files studies"),
+    "guide": (
+        "Guides",
+        "sweeps hardware gui gui-sweeps gui-signals gui-field gui-review calibration choosing-a-method "
+        "reanalysis several-sources tracking files studies",
+    ),
     "reference": ("Reference", "commands api glossary"),
     "theory": ("Theory", "method"),
     "validation": ("Validation", "accuracy"),

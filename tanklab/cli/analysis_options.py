@@ -36,7 +36,9 @@ NoGate = Annotated[bool, panel_option("Analysis", "--no-gate", help="Keep the wh
 NoWhiten = Annotated[bool, panel_option("Analysis", "--no-whiten", help="Keep the spectrum's shape.")]
 Sources = Annotated[
     str | None,
-    panel_option("Analysis", metavar="M", help='How many sources to find, or "auto". By default 1.'),
+    panel_option(
+        "Analysis", metavar="M", help='How many sources to find, or "auto". By default as in the sweep, or 1.'
+    ),
 ]
 Step = Annotated[
     str | None, panel_option("Analysis", metavar="LENGTH", help="The grid's step. By default, from the band.")

@@ -1,4 +1,4 @@
-"""The options with which info, locate, import and gui read waveform files."""
+"""The options with which info, locate, track, import and gui read waveform files."""
 
 from typing import Annotated
 
