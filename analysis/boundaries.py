@@ -83,11 +83,22 @@ def plate_reflection(
     a = density * fast / cos_fast * (1 - 2 * slowness * slow**2) ** 2
     b = 4 * density * slow**3 * cos_slow * slowness
     half_turn = np.pi * thickness * np.maximum(np.asarray(frequencies, float), 1e-3)
-    p, q = np.tan(half_turn * (cos_fast / fast)), np.tan(half_turn * (cos_slow / slow))
-    symmetric, antisymmetric = -1j * (a / p + b / q), 1j * (a * p + b * q)
+    p, q = _tan(half_turn, cos_fast / fast), _tan(half_turn, cos_slow / slow)
+    # The symmetric impedance is -j (a / p + b / q), and the antisymmetric one j (a p + b q). Both terms below
+    # are multiplied by p q, which spares two divisions.
+    symmetric, antisymmetric = a * q + b * p, a * p + b * q
     plate = 2 * symmetric * antisymmetric
-    water = WATER_DENSITY * sound_speed / cosine * (symmetric + antisymmetric)
+    water = 1j * WATER_DENSITY * sound_speed / cosine * (antisymmetric * p * q - symmetric)
     return (plate - water) / (plate + water)
+
+
+def _tan(real: NDArray[np.float64], factor: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """Of their product. NumPy's complex tangent takes several times as long as these real functions."""
+    tan, tanh = np.tan(real * factor.real), np.tanh(real * factor.imag)
+    scale = 1 / (1 + (tan * tanh) ** 2)
+    result = np.empty(tan.shape, complex)
+    result.real, result.imag = tan * (1 - tanh**2) * scale, tanh * (1 + tan**2) * scale
+    return result
 
 
 def reflection_of(

@@ -6,7 +6,7 @@ not be where the carriage has its zero.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,8 +75,21 @@ def reflection_in(values: Floats) -> Reflection:
 
 
 def box_in(values: Floats) -> Box:
-    limits = values[LIMITS].reshape(3, 2) * [[1, 1], [1, 1], [0, 1]]
-    return Box(limits, values[LEAN], float(values[ROTATION]))
+    return _box(*values[_OF_THE_BOX].tolist())
+
+
+@lru_cache(maxsize=32)  # every transducer's paths ask for the same
+def _box(*sizes: float) -> Box:
+    """From the values at ``_OF_THE_BOX``."""
+    return Box(np.reshape([*sizes[:4], 0, sizes[4]], (3, 2)), np.array(sizes[5:9]), sizes[9])
+
+
+@lru_cache(maxsize=1)
+def _plane_derivatives(*sizes: float) -> Floats:
+    """(10, 28): of each boundary's reversed normal and offset, by the values at ``_OF_THE_BOX``."""
+    boxes = [_box(*row) for row in (sizes + 1e-7 * np.eye(len(sizes) + 1)[:, 1:]).tolist()]
+    planes = np.array([np.column_stack([-box.normals, box.offsets]).ravel() for box in boxes])
+    return (planes[1:] - planes[0]) / 1e-7
 
 
 def in_water(stops: Floats, values: Floats) -> Floats:
@@ -144,18 +157,16 @@ class Paths:
         """
         box, at = box_in(values), values[place_of(self.transducer)]
         rays = box.trace(self.bounces, at, in_water(self.stops, values)[:, None])
-        planes = np.column_stack([-box.normals, box.offsets])
-        moved = [box_in(values + 1e-7 * (np.arange(len(values)) == place)) for place in _OF_THE_BOX]
-        changes = (np.array([np.column_stack([-b.normals, b.offsets]) for b in moved]) - planes) / 1e-7
+        changes = _plane_derivatives(*values[_OF_THE_BOX].tolist())
         levers = np.zeros((rays.lengths.size, 7, 4))
         at, each = np.broadcast_to(at, (rays.lengths.size, 3)), np.arange(rays.lengths.size)
         for step in range(self.bounces.shape[-1]):
             met, cosine = self.bounces[..., step].ravel(), rays.cosines[..., step].reshape(-1, 1)
-            gap = box.offsets[met] - np.einsum("ni,ni->n", box.normals[met], at)
+            gap = box.offsets.take(met) - np.einsum("ni,ni->n", box.normals.take(met, axis=0), at)
             at = at + rays.directions[..., step, :].reshape(-1, 3) * gap[:, None] / np.maximum(cosine, 1e-3)
             levers[each, met] += 2 * np.column_stack([cosine * at, cosine])
         jacobian = np.zeros((*rays.lengths.shape, len(values)))
-        jacobian[..., _OF_THE_BOX] = levers.reshape(*rays.lengths.shape, 28) @ changes.reshape(-1, 28).T
+        jacobian[..., _OF_THE_BOX] = levers.reshape(*rays.lengths.shape, 28) @ changes.T
         jacobian[..., SPEED] = -rays.lengths / values[SPEED]
         jacobian[..., DEPTH_ZERO] = rays.directions[..., -1, 2]
         jacobian[..., place_of(self.transducer)] = -rays.directions[..., 0, :]

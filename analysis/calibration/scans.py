@@ -82,9 +82,12 @@ class BoundaryScan:
         silent = values.copy()
         set_boundary(silent, boundary, 0.0)
         echoes, energies = self._gathered(silent, boundary, leans)
+        met = energies.any(axis=(0, 2))  # the angles that no path takes add nothing
+        echoes, energies, cosines = echoes[:, met], energies[:, met], cosines[met]
+        tables = tables.reshape(len(tables), _ANGLES, -1).compress(met, axis=1).reshape(len(tables), -1)
         delays = 2 * np.outer(back + away, cosines) / values[SPEED]
         shifted = echoes[:, None] * phasors(-delays, self.frequencies)  # (leans, offsets, angles, bands)
-        flat = shifted.reshape(len(leans) * len(away), -1).view(np.float32)
+        flat = np.ascontiguousarray(shifted).reshape(len(leans) * len(away), -1).view(np.float32)
         correlations = (tables.view(np.float32) @ flat.T).reshape(len(tables), len(leans), len(away))
         energy = ((tables.real**2 + tables.imag**2) @ energies.reshape(len(leans), -1).T.astype(np.float32))[
             ..., None

@@ -98,8 +98,8 @@ class Box:
         """(..., 3) points, mirrored in each of their (..., B) boundaries in turn."""
         points = points + np.zeros((*bounces.shape[:-1], 3))
         for boundary in np.moveaxis(bounces, -1, 0):
-            normal = self.normals[boundary]
-            points = points + 2 * (self.offsets[boundary] - _dot(normal, points))[..., None] * normal
+            normal = self.normals.take(boundary, axis=0)
+            points = points + 2 * (self.offsets.take(boundary) - _dot(normal, points))[..., None] * normal
         return points
 
     def images(self, points: Floats, cells: Cells) -> Floats:
@@ -114,7 +114,7 @@ class Box:
         cosines = np.empty((*lengths.shape, bounces.shape[-1]))
         directions[..., 0, :] = heading = offsets / lengths[..., None]
         for step in range(bounces.shape[-1]):
-            normal = self.normals[bounces[..., step]]
+            normal = self.normals.take(bounces[..., step], axis=0)
             cosines[..., step] = cosine = _dot(normal, heading)
             directions[..., step + 1, :] = heading = heading - 2 * cosine[..., None] * normal
         return Rays(lengths, directions, cosines)
