@@ -120,7 +120,8 @@ class Operator:
         return shown.frame if shown.maps else None
 
     def dialogs(self, kind):
-        return [dialog for dialog in self.window.findChildren(kind) if dialog.isVisible()]
+        shown = set(QtWidgets.QApplication.topLevelWidgets()) - self._others
+        return [dialog for dialog in shown if isinstance(dialog, kind) and dialog.isVisible()]
 
     def dialog(self, kind=Question):
         self.wait(lambda: self.dialogs(kind))
