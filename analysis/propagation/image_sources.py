@@ -104,6 +104,9 @@ class Box:
 
     def images(self, points: Floats, cells: Cells) -> Floats:
         """(..., 3) points -> (..., I, 3) images, for (I, 3) cells, as seen from the box's middle."""
+        if not (self.rotation or self.lean.any()):  # the order of the bounces does not matter
+            shifts = cells * np.ptp(self.limits, axis=1)
+            return self.middle + (1 - 2 * (cells % 2)) * (points[..., None, :] - self.middle - shifts)
         return self.mirrored(points[..., None, :], self.bounces(cells, self.middle, self.middle))
 
     def trace(self, bounces: Bounces, receivers: Floats, sources: Floats) -> Rays:

@@ -131,3 +131,11 @@ def test_air_does_not_get_the_coefficients_of_water(tmp_path):
     assert Scene(RECEIVERS, 343, 2.5).reflection == Reflection(0.85, 0.85, 0.85)
     assert scene_file(tmp_path, "[reflection]\nbottom = 0.5", 343).reflection == Reflection(0.85, 0.5, 0.85)
     assert scene_file(tmp_path, "[reflection]\nbottom = 0.5").reflection == Reflection(-1, 0.5, -0.85)
+
+
+@pytest.mark.parametrize("limits", [[[0.01, 0.25], [-0.1, 0.32], [0, 0.15]], [[0, 0], [0, 0], [0, 0.15]]])
+def test_an_upright_boxs_images_are_those_of_its_mirrors(limits):
+    box, points = Box(np.array(limits), np.zeros(4)), np.array([[0.05, 0.2, 0.03], [0.2, 0.0, 0.11]])
+    cells = cells_within(box, 0.7)
+    mirrored = box.mirrored(points[:, None], box.bounces(cells, box.middle, box.middle))
+    np.testing.assert_allclose(box.images(points, cells), mirrored, atol=1e-12)
