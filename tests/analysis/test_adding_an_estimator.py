@@ -18,13 +18,17 @@ package.__path__.insert(0, str(folder))
 
 from typer.testing import CliRunner
 from tanklab.cli.main import build_app
+from tanklab.gui.models.run_model import RunModel
 from tanklab.gui.panes.heatmap.map_controls import MapControls
 from tanklab.gui.qt import QtWidgets
+from tanklab.gui.workers.process import AnalysisProcess
 
 assert "beam" in CliRunner().invoke(build_app(), ["locate", "--help"]).stdout
 application = QtWidgets.QApplication([])
-controls = MapControls(None)
+model = RunModel(AnalysisProcess())
+controls = MapControls(model)
 assert controls.method.findData("beam") > 0
+model.close()
 assert "numba" not in sys.modules
 
 from tanklab import load_results, run_study
