@@ -59,7 +59,7 @@ class RunModel(QtCore.QObject):
         self.activity = ""  # what the analysis is doing; empty when it rests
         self.reader = Worker("reader", self.failed.emit)
         self._mapper = Worker("mapper", self.failed.emit)
-        self._backfilling = self._warmed = self._paused = False
+        self._backfilling = self._warmed = self._paused = self._unread = False
         self._source = 0  # counts what is opened, so that a late answer about another source is dropped
         self._unmapped: Frame | None = None
         self._pings: PingTracker | None = None  # since the last other shot, or change of options
@@ -98,7 +98,7 @@ class RunModel(QtCore.QObject):
         if self.following and self.follower is not None:
             self.following = False
             self.changed.emit()
-        self._pings = self._pings or PingTracker()
+        self._pings, self._unread = self._pings or PingTracker(), False
         self._read(make_frame)
 
     def clear_trail(self) -> None:
@@ -138,8 +138,10 @@ class RunModel(QtCore.QObject):
         self._map_next()
 
     def set_paused(self, on: bool) -> None:
-        """While no map is in sight and the processor is wanted elsewhere, shots are read but not mapped."""
+        """While the processor is wanted for another view, shots are neither read nor mapped."""
         self._paused = on
+        if not on and self._unread and self.shot is not None:
+            self._show_shot(self.shot)
         self._map_next()
         if on:
             self._set_activity("")
@@ -199,7 +201,12 @@ class RunModel(QtCore.QObject):
     def _show_shot(self, shot: int) -> None:
         if self.follower is not None:
             self.shot, self._pings = shot, None
-            self._read(partial(stored_frame, self.follower, shot))
+            self._unread = self._paused
+            if self._paused:
+                self.frame = self._unmapped = None
+                self._show(Shown())
+            else:
+                self._read(partial(stored_frame, self.follower, shot))
             self.changed.emit()
 
     def _read(self, make_frame: Callable[[], Frame]) -> None:

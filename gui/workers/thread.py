@@ -1,5 +1,6 @@
 """Running blocking work off the GUI thread."""
 
+import os
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,6 +10,7 @@ from typing import Any
 from tanklab.gui.qt import Qt, QtCore, Signal
 
 Job = tuple[Callable[[], Any], Callable[[Any], object] | None, Callable[[Exception], object]]
+_GRACE = 5.0  # seconds
 
 
 class Worker(QtCore.QObject):
@@ -50,16 +52,20 @@ class Worker(QtCore.QObject):
         with suppress(RuntimeError):  # the window has gone
             self._posted.emit(partial(action, *arguments))
 
-    def close(self, grace: float = 0.0) -> None:
+    def close(self, grace: float = _GRACE) -> None:
         """Finish the jobs already submitted, without reporting on them.
 
         Returns at once, but the program does not end before they do, or ``grace`` seconds have passed.
         """
-        if grace:
-            threading.Thread(target=self._thread.join, args=(grace,), daemon=False).start()
+        threading.Thread(target=self._see_out, args=(grace,), daemon=False).start()
         with self._wake:
             self._closed = True
             self._wake.notify()
+
+    def _see_out(self, grace: float) -> None:
+        self._thread.join(grace)
+        if self._thread.is_alive() and not threading.main_thread().is_alive():
+            os._exit(0)  # Python's own ending would wait for ever if the thread holds h5py's lock
 
     def _work(self) -> None:
         while True:

@@ -1,5 +1,6 @@
 """The parts that need no window."""
 
+import subprocess
 import sys
 
 import numpy as np
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from tanklab.analysis.results import Heatmap
 from tanklab.errors import InputError, TanklabError
 from tanklab.gui.panes.heatmap import map_controls
+from tanklab.gui.panes.signals.scales import Upright
 from tanklab.gui.widgets.traces import Line, outline
 from tanklab.gui.workers.process import AnalysisProcess
 from tanklab.gui.workers.tasks import for_display
@@ -75,3 +77,27 @@ def test_the_analysis_process_starts_again_after_it_has_died():
         assert analysis.call(callable) is True  # each is handed the progress function
     finally:
         analysis.close()
+
+
+@given(st.floats(1e-6, 1e6), st.floats(30, 900))
+def test_every_lane_shows_its_scale(reach, pixels):
+    upright = Upright()
+    upright.reach = reach
+    heights = [height for height, _ in upright.ticks(pixels, 1.0)]
+    assert len(heights) >= 2 and max(map(abs, heights)) < 0.5
+
+
+def test_the_program_ends_although_a_worker_is_inside_h5py():
+    program = """
+import threading, h5py
+from tanklab.gui.workers.thread import Worker
+worker, inside = Worker("reader", print), threading.Event()
+def read():
+    with h5py._objects.phil:
+        inside.set()
+        threading.Event().wait()
+worker.submit(read)
+inside.wait()
+worker.close(grace=0.5)
+"""
+    assert subprocess.run([sys.executable, "-c", program], timeout=100).returncode == 0

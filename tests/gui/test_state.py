@@ -150,6 +150,6 @@ def test_no_shot_is_located_while_the_field_is_watched(user, stored_run):
     model = user.window.model
     user.window.reveal("Field")
     model.open_run(stored_run.path)
-    user.wait(lambda: model.frame and not model.busy)
-    assert not model.shown.maps
+    user.wait(lambda: model.state and not model.busy)
+    assert model.frame is None and not model.shown.maps
     assert user.mapped().estimates

@@ -120,6 +120,9 @@ class Upright:
         per_pixel = 1 / (self.gain * max(lane_pixels, 30))
         reach = self.reach - 6 * per_pixel
         step = round_step(max(min(_TICK_GAP * per_pixel, reach / 2.5), 13 * per_pixel, reach / 7))
+        if step > reach:  # a low lane would show only its zero, and so no scale
+            decade = 10.0 ** floor(log10(reach))
+            step = decade * max(floor(0.999 * reach / decade), 0.9)
         return [
             (-lane + self.gain * (count * step - centre), f"{count * step * scale:.8g}")
             for lane, centre in enumerate(self.centres)
