@@ -9,9 +9,9 @@ from tanklab.gui.panes.heatmap.map_controls import MapControls
 from tanklab.gui.panes.heatmap.pane import HeatmapPane
 from tanklab.gui.panes.heatmap.shot_bar import ShotBar
 from tanklab.gui.panes.heatmap.verdict import wants_calibration
+from tanklab.gui.panes.misses import MissesPane
 from tanklab.gui.panes.rays import RaysPane
 from tanklab.gui.panes.signals.pane import SignalsPane
-from tanklab.gui.panes.sweep_maps import SweepMapsPane
 from tanklab.gui.qt import Qt, QtWidgets
 from tanklab.gui.views.base import View, beside
 from tanklab.gui.widgets.basic import Label, Legend, OneLine, button, column, form, holder, row, scrolling
@@ -31,7 +31,7 @@ class LocateView(View):
         self.panes = {
             "Map": heatmap,
             "Signals": SignalsPane(model),
-            "Misses": SweepMapsPane(model),
+            "Misses": MissesPane(model),
             "Rays": RaysPane(model),
         }
         remembered = state.recall("locate panes", "Map Signals")

@@ -60,7 +60,7 @@ class Dots(PixelItem):
             painter.drawRect(QtCore.QRectF(x, y, 0, 0).adjusted(*(np.array([-1, -1, 1, 1]) * (size / 2 + 5))))
 
 
-class SweepMapsPane(QtWidgets.QWidget):
+class MissesPane(QtWidgets.QWidget):
     def __init__(self, model: RunModel) -> None:
         super().__init__()
         self._model = model
