@@ -40,6 +40,7 @@ class Whitened:
     impulse leaves, as a share of its peak, which is at M // 2. redundancy: from 1 if the channels' noises are
     independent, to L if they are one. live: which of the scene's receivers the rows are.
     tones: flags for the bins of a spectrum that hold a tone on any channel.
+    breaks: the samples at which the recording drops to digital zeros or comes back.
     """
 
     samples: Complexes
@@ -48,6 +49,7 @@ class Whitened:
     redundancy: float
     live: NDArray[np.intp]
     tones: NDArray[np.bool_]
+    breaks: tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +135,7 @@ def whitened(baseband: Baseband, layout: Layout, at_start: bool) -> Whitened:
         height = power[live] * (gains.max(axis=1) / peaks[live]) ** 2
         splash = height[:, None] / (1 + ((near - place) / layout.cells(_SPLASH)) ** 2)
         noise[:, near] = np.maximum(noise[:, near], splash)
-    return Whitened(white, noise, _ringing(taps, layout), redundancy, live, tones)
+    return Whitened(white, noise, _ringing(taps, layout), redundancy, live, tones, tuple(baseband.breaks))
 
 
 def _response(frequencies: Floats, layout: Layout) -> Floats:

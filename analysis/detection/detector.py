@@ -12,6 +12,7 @@ from tanklab.analysis.detection.coherence import coherent_segments
 from tanklab.analysis.detection.coincidence import DURATIONS, gaussian_level, trailing_mean
 from tanklab.analysis.detection.layout import layout_for, of_most
 from tanklab.analysis.detection.spikes import spike_power
+from tanklab.analysis.detection.trains import with_trains
 from tanklab.analysis.detection.transients import Transient, find_transients
 from tanklab.analysis.errors import AnalysisError
 from tanklab.analysis.limits import check_size
@@ -118,6 +119,7 @@ class Detector:
         power /= signal.noise + spike_power(signal, layout, raw)
         chance = self.false_alarms_per_hour / 3600 / layout.rate
         sounds = find_transients(power, layout, signal.redundancy, (1 - _CONTINUOUS_SHARE) * chance)
+        sounds = with_trains(sounds, signal, power * signal.noise, layout)
         snr = self._continuous(signal, sounds, _CONTINUOUS_SHARE * chance)
         # A continuous sound swells on all receivers together, so there their agreement proves nothing.
         least = gaussian_level(chance, DURATIONS[0])
@@ -138,7 +140,8 @@ class Detector:
         """``sound`` counts its samples from ``first``."""
         layout = self._layout
         lead = layout.cells(_LEAD) + (layout.hold if sound.contrast < _FAINT else 0)
-        start, stop = max(sound.onset - lead, 0), min(sound.faded, sound.onset + layout.longest)
+        start = max(sound.onset - lead, 0) if sound.lull is None else sound.lull
+        stop = min(sound.faded, sound.onset + layout.longest)
         window = self._time(first + start), self._time(first + stop)
         return Detection(self._time(first + sound.onset), window, _decibels(sound.snr))
 

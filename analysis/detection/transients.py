@@ -35,7 +35,7 @@ class Transient:
     """Samples at which a sound begins, has faded, and is lost in what was there before it.
 
     snr: its greatest power over the noise, on most receivers, and contrast: over what came before it.
-    sustained: it stays loud.
+    sustained: it stays loud. lull: in a pulse train, the sample from which it is quiet until the onset.
     """
 
     onset: int
@@ -44,6 +44,7 @@ class Transient:
     snr: float
     contrast: float
     sustained: bool
+    lull: int | None = None
 
 
 def find_transients(power: Floats, layout: Layout, redundancy: float, chance: float) -> list[Transient]:
@@ -84,9 +85,7 @@ def find_transients(power: Floats, layout: Layout, redundancy: float, chance: fl
         if len(after) and passed[start : start + 2 * hold].max() < min(_doubted(np.median(after)), _STEP):
             continue  # the noise has stepped up
         level = levels[start : min(limit, start + layout.margin // slot)]
-        end = _first(level < _ENDED * floor, hold)
-        top = int(level[: min(end, longest)].argmax())
-        faded = min(end, _first(level < _FADED * level[top], top))
+        faded, end = fading(level, floor, hold, longest)
         early, late = peaks[start : start + 2 * hold], peaks[start + 3 * longest // 4 : start + longest]
         sustained = faded >= longest and np.median(late) > _SUSTAINED * early.max()
         snr = float(peaks[start : start + min(end, longest)].max())
@@ -100,6 +99,13 @@ def find_transients(power: Floats, layout: Layout, redundancy: float, chance: fl
         stops = (start + faded) * slot, (start + end) * slot
         found.append(Transient(onset, *stops, snr, snr / floor, bool(sustained)))
     return found
+
+
+def fading(level: Floats, floor: float, hold: int, longest: int) -> tuple[int, int]:
+    """Where the sound at the start of ``level`` has faded, and where it is lost in the ``floor``."""
+    end = _first(level < _ENDED * floor, hold)
+    top = int(level[: min(end, longest)].argmax())
+    return min(end, _first(level < _FADED * level[top], top)), end
 
 
 def _doubted(level: Floats | float) -> Floats:

@@ -54,6 +54,26 @@ def test_a_shot_and_its_echoes_are_one_sound_and_the_next_is_another(shot, size)
     assert found[1].snr == pytest.approx(20 * np.log10(size) - 4, abs=5)
 
 
+@pytest.mark.parametrize("quiet", [0, 15_000])
+def test_shots_joined_end_to_end_are_each_found(quiet):
+    places = np.random.default_rng(0).uniform(*TANK.search.T, (10, 3))
+    shots = [Tank().record(place, TANK.receivers, duration=5e-4, snr_db=None) for place in places]
+    samples = noise(5000 + 2 * quiet, TANK)
+    starts = quiet + 500 * np.arange(10)
+    for start, sound in zip(starts, shots, strict=True):
+        strewn(samples, sound, [start])
+    found = detect(samples, TANK, 1e6)
+    ranges = np.linalg.norm(places[:, None] - TANK.receivers, axis=-1).min(axis=1)
+    assert_at(found, starts + 1e6 * ranges / TANK.sound_speed, 1e6, within=4e-5)
+    assert all(one.window[1] <= other.window[0] < other.time for one, other in pairwise(found))
+
+
+def test_noise_that_comes_back_after_each_of_many_dropouts_is_no_pulse_train():
+    samples = noise(30_000, TANK)
+    samples[:, np.arange(30_000) % 1000 > 800] = 0
+    assert detect(samples, TANK, 1e6) == []
+
+
 def test_a_weak_sound_is_kept_apart_from_a_loud_one_that_follows():
     times = np.arange(60) / RATE
     knock = in_open_water(SEA, FISH, np.exp(-400 * times) * np.sin(3000 * times), RATE)
