@@ -19,6 +19,7 @@ from tanklab.errors import InputError
 from tanklab.locating.estimates import ShotResult, gather_warnings
 from tanklab.locating.request import Quantity, Request, check_keywords, read_request, refuse
 from tanklab.locating.runs import require_an_estimate, run_warnings
+from tanklab.locating.spec import AnalysisSpec
 from tanklab.locating.storage import RESULTS
 from tanklab.parallel.local import check_placement
 from tanklab.quantities import parse_option
@@ -142,7 +143,7 @@ def track(
         tracks=tracks,
         settings=spec.to_dict()["settings"] | json.loads(json.dumps(choices | motion)),
         scene=spec.scene,
-        warnings=warnings + _problems(opened, sounds.items, results),
+        warnings=warnings + _problems(opened, spec, sounds.items, results),
         simulated=isinstance(opened, Run) and opened.simulated,
         reused=reused,
         folder=folder,
@@ -196,11 +197,18 @@ def _title(source: Run | list[Path]) -> str:
     return source[0].name + (f" and {len(source) - 1} more" if len(source) > 1 else "")
 
 
-def _problems(source: Run | list[Path], sounds: list[Sound], results: list[ShotResult]) -> list[str]:
+def _problems(
+    source: Run | list[Path], spec: AnalysisSpec, sounds: list[Sound], results: list[ShotResult]
+) -> list[str]:
     """Warnings on the sounds that could not be located, or an error if none could."""
     if isinstance(source, Run):
         require_an_estimate(source, results)
         return gather_warnings(results)
+    if not sounds:
+        return [
+            "Nothing stands out of the rest of the recording. If it is loud throughout, its sound was taken "
+            "for noise: record some quiet too, or locate a part with `tanklab locate --window`."
+        ]
     problems = [
         f"The sound at {sound.clock:.6f} s has no estimate. {result.problem}"
         for sound, result in zip(sounds, results, strict=True)
@@ -208,4 +216,11 @@ def _problems(source: Run | list[Path], sounds: list[Sound], results: list[ShotR
     ]
     if problems and len(problems) == len(results):
         raise InputError(f"None of the {len(results)} sounds could be located. {problems[0]}")
+    used = [result.estimates[0].receivers for result in results if result.estimates]
+    for number in (row + 1 for row in spec.rows):
+        if count := sum(number not in receivers for receivers in used):
+            problems.append(
+                f"Receiver {number} is silent in {count} of the {len(results)} sounds, which were located "
+                "without it. Check its cable and range, or choose the others with --receivers."
+            )
     return problems

@@ -78,13 +78,17 @@ def sounds_of_recording(
 
     def load(index: int) -> Heard:
         first, last = ranges[index].tolist()
+        read = recording.records(first, last)
+        live = [index for index, place in enumerate(places) if np.ptp(read.records[place]) != 0]
+        # With fewer than two, the locator names the silent ones.
+        kept = live if len(live) >= 2 else range(len(places))
         records = ShotRecords(
             shot=Shot(index=index, condition="", truth=None, captures=(0,)),
-            records=_read(recording, places, first, last),
+            records=read.records[[places[index] for index in kept]],
             sample_rate=rate,
             t0=recording.t0 + first / rate,
-            receivers=spec.rows,
-            clipped=(False,) * len(places),
+            receivers=tuple(spec.rows[index] for index in kept),
+            clipped=tuple(bool(read.clipped[places[index]]) for index in kept),
             missing=(),
             damaged={},
         )

@@ -85,6 +85,18 @@ def test_a_window_and_a_choice_of_receivers(recording):
     assert results.events[0].raw.receivers == (1, 2, 4) and results.folder is None
 
 
+def test_a_channel_that_dies_is_left_out_and_the_files_own_clipping_is_flagged(recording, tmp_path):
+    samples, rate = soundfile.read(recording, frames=15_000)
+    samples[9000:, 2] = 0
+    samples[5300:5310, 0] = [1, 0.9, 0.9] * 3 + [1]  # at full scale, but with no flat top
+    soundfile.write(tmp_path / "faulty.wav", samples, rate)
+    results = track(tmp_path / "faulty.wav", scene=SCENE)
+    clipped, without = results.events
+    assert clipped.raw.reasons == ("clipping on receiver 1",) and without.raw.receivers == (1, 2, 4)
+    assert without.position == pytest.approx(PATH[1], abs=3e-4)
+    assert "Receiver 3 is silent in 1 of the 2 sounds" in results.warnings[0]
+
+
 def test_a_continuous_source_is_located_in_sliding_windows(tmp_path):
     hiss = np.random.default_rng(1).normal(size=12_000)
     heard = np.array([np.convolve(hiss, row) for row in Tank().record(PATH[0], RECEIVERS, snr_db=None)])
@@ -98,6 +110,7 @@ def test_a_continuous_source_is_located_in_sliding_windows(tmp_path):
 def test_noise_alone_gives_no_event(tmp_path):
     results = track(write(tmp_path / "noise.wav", [], []), scene=SCENE, out=tmp_path)
     assert results.events == [] and "No sound was found" in str(results)
+    assert "loud throughout" in results.to_dict()["warnings"][0]
     assert sorted(results.files) == ["data", "table"] and len(results.to_dataframe()) == 0
     assert "0 events" in results._repr_html_()
 
