@@ -200,6 +200,8 @@ class RaySources:
             self._beats_noise(fit, without)
             and self._explains(fit, without)
             and energies[index] > energies.max() * self._faintest()
+            # Two fitted sources can be loud and nearly cancel, to mend a small error of the scene.
+            and self._left(without) - self._left(fit) > 10 ** (thresholds.MIN_LEVEL_BY_RAYS / 10)
             and self._apart(fit.positions[index], fit.others(index).positions)
         )
 

@@ -74,6 +74,11 @@ def test_the_echo_of_a_wall_that_the_scene_omits_is_no_second_source(lasting):
     assert all(len(located(each.records, each.scene, sources="auto").estimates) == 1 for each in shot)
 
 
+def test_misplaced_receivers_give_a_loud_source_in_open_water_no_companion():
+    shot = open_water(2000, 20, snr_db=40)[0]
+    assert len(located(shot.records, shot.scene, sources="auto").estimates) == 1
+
+
 def test_what_the_ends_of_a_record_cut_off_two_lasting_sounds_is_no_third_source():
     _, strong, weak = shots = open_water(0, 3, lasting=True)
     for first, second in ((strong, weak), (weak, shots[0])):
