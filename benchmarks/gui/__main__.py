@@ -13,7 +13,8 @@ from pathlib import Path
 
 from benchmarks.gui.browser import browser_stalls, make_runs
 from benchmarks.gui.event_loop import report_stalls, run_until
-from benchmarks.gui.maps import report_updates, sweep_stalls, updates
+from benchmarks.gui.maps import rate_beside_a_field_map, report_updates, sweep_stalls, updates
+from benchmarks.targets import verdict
 from tanklab.gui.startup import require_working_qt, start_analysis
 
 _SWEEP = "A sweep of 24 x 4 x 1,000,000 points"
@@ -41,6 +42,8 @@ def main() -> int:
                 shown = f"the map and {signals}" if pane == "Signals" else "the field map"
                 met.append(report_stalls(f"{_SWEEP}, with {shown}", sweep_stalls(window, pane, signals)))
             met.append(report_updates(*updates(window, max(arguments.updates, 10))))
+            print("The same during a sweep, whose field map is live")
+            met.append(verdict("maps a second", rate_beside_a_field_map(window), least=10))
             window.close_safely()
             run_until(lambda: not window.isVisible())
     return 0 if all(met) else 1

@@ -25,7 +25,7 @@ def sweep_stalls(window: Any, pane: str, signals: str = "Records") -> np.ndarray
     run_until(window.toolbar.start.isEnabled)
     gaps = turns(window.toolbar.start.click, lambda: not window.busy)
     model, field = window.model, window.views["Field"].model.shown
-    if model.state.status != "complete" or len(model.frame.raw(0).codes) != 1_000_000:
+    if model.state.status != "complete" or len(model.follower.raw(0, 0).codes) != 1_000_000:
         raise RuntimeError("The sweep did not complete with records of 1,000,000 points.")
     if pane == "Field map" and not (field and field.measured == model.state.stored):
         raise RuntimeError("The field map did not fill in.")
@@ -72,6 +72,7 @@ def updates(window: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
     window.reveal("Signals")
     window.panes["Signals"].kind.setCurrentText("Records")
     model.set_options(methods=("sbl",), settings=LocateSettings(step=1e-3))
+    model.follow(False)
     run_until(lambda: not model.busy)
     last = model.shown.frame
     painting, stream = Painting(), QtCore.QTimer(interval=_STREAM_MS, timeout=feed)
@@ -82,6 +83,22 @@ def updates(window: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
     stream.stop()
     viewport.removeEventFilter(painting)
     return np.array(times[:count]), np.array(memory[:count])
+
+
+def rate_beside_a_field_map(window: Any) -> float:
+    """Heatmaps a second while a sweep runs and its field is measured, as if both views were in sight."""
+    model, field = window.model, window.views["Field"].model
+    window.reveal("Locate")
+    field.set_watched(True)
+    before = model.follower
+    window.toolbar.start.click()
+    run_until(lambda: model.follower is not before and field.shown and field.shown.measured)
+    measured = field.shown.measured
+    times, _ = updates(window, 100)
+    if field.shown.measured == measured:
+        raise RuntimeError("The field map did not fill in meanwhile.")
+    run_until(lambda: not window.busy)
+    return (len(times) - 1) / (times[-1, 1] - times[0, 1])
 
 
 def report_updates(times: np.ndarray, memory: np.ndarray) -> bool:

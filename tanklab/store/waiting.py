@@ -15,6 +15,7 @@ logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
+FORMAT = {"format": "tanklab-waiting", "format_version": 1}
 _LOCK_WAIT = 1.0  # seconds, for a window that is just closing
 
 
@@ -42,7 +43,10 @@ class WaitingFile:
             return None
         try:
             try:
-                return parse(json.loads(self._path.read_bytes()))
+                values = json.loads(self._path.read_bytes())
+                if values["format_version"] > FORMAT["format_version"]:
+                    raise OSError(f"{self._path} is from a newer tanklab. Upgrade to see its sweeps.")
+                return parse(values)
             except (ValueError, KeyError, TypeError):
                 aside = self._path.replace(self._path.with_suffix(".damaged"))
                 logger.warning("The queue that was kept is damaged. It has been set aside as %s.", aside)
@@ -57,7 +61,7 @@ class WaitingFile:
         """Paths become text."""
         if self._path is not None:
             try:
-                write_atomically(self._path, json.dumps(values, indent=1, default=str).encode())
+                write_atomically(self._path, json.dumps(FORMAT | values, indent=1, default=str).encode())
             except OSError as error:
                 _warn_of(error)
 
