@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -144,11 +145,18 @@ class Locator:
         return None
 
     def _search(self, region: ArrayLike | None, progress: Progress | None) -> Search:
-        limits = within_walls(checked_bounds(region, self.scene), self.scene)
+        limits = self._own_limits if region is None else self._limits(region)
         sources, step = self.settings.sources, self.settings.step
         if sources == "auto":
             return Search(limits, _MAX_COUNTED, step, progress, counted=True)
         return Search(limits, sources, step, progress)
+
+    def _limits(self, region: ArrayLike | None) -> Floats:
+        return within_walls(checked_bounds(region, self.scene), self.scene)
+
+    @cached_property
+    def _own_limits(self) -> Floats:
+        return self._limits(None)
 
 
 def estimate(

@@ -53,7 +53,7 @@ class Verdict:
         """The estimate with this verdict. Its sigma is never more than the search region itself allows."""
         reasons = [flag.value for flag in self.flags]
         gaps = np.abs(found.position[:, None] - grid.bounds).min(axis=1)
-        if Flag.NO_SIGNAL not in reasons and np.any(gaps < EDGE_DISTANCE * grid.step):
+        if Flag.NO_SIGNAL not in reasons and (gaps < EDGE_DISTANCE * grid.step).any():
             reasons.append(Flag.EDGE.value)
         sigma = np.fmin(self.sigma, _widest_sigma(found.position, grid))
         distance = np.linalg.norm(scene.receivers - found.position, axis=1).mean()
@@ -64,7 +64,8 @@ class Verdict:
 
 def _widest_sigma(position: Floats, grid: Grid) -> Floats:
     """The RMS miss if the source could as well be anywhere in the region."""
-    return np.hypot(position - grid.bounds.mean(axis=1), np.ptp(grid.bounds, axis=1) / np.sqrt(12))
+    low, high = grid.bounds.T
+    return np.hypot(position - (low + high) / 2, (high - low) / 12**0.5)
 
 
 def not_detected(found: Estimate, grid: Grid) -> Estimate:

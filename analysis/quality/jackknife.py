@@ -22,7 +22,8 @@ def leaving_out(count: int, min_groups: int, max_groups: int) -> list[NDArray[np
 
 def jackknife_sigma(values: Floats) -> Floats:
     """(G, ...) values, each found with one of G parts left out -> (...) standard deviations."""
-    return values.std(axis=0) * np.sqrt(len(values) - 1) if len(values) else np.zeros(values.shape[1:])
+    count = max(len(values), 1)
+    return np.sqrt(((values - values.sum(axis=0) / count) ** 2).sum(axis=0) * (1 - 1 / count))
 
 
 def peak_jackknife(partial: Partial, position: Floats, widths: Floats) -> Floats:

@@ -35,9 +35,10 @@ class Peaks:
         """From what ``refine`` returns. Of peaks that are not ``distinct``, only the highest stays."""
         positions, scores = refined
         order = np.argsort(-scores, kind="stable")
-        for distance in separations:
-            order = order[distinct(positions[order], distance)]
-        order = order[ranking(positions[order], scores[order])]
+        if len(order) > 1:
+            for distance in separations:
+                order = order[distinct(positions[order], distance)]
+            order = order[ranking(positions[order], scores[order])]
         return cls(positions[order], scores[order], grid, grid_scores)
 
 
@@ -66,8 +67,10 @@ def find_peaks(grid: Grid, scores: NDArray[np.floating], count: int, above: floa
     while True:
         best = highest(flat, tried, above)
         exhausted = len(best) < tried
-        best = best[flat[best] >= flat[_beside(grid, best)].max(axis=(0, 1))]
-        x, y, z = _beside(grid, best) - best
+        beside = _beside(grid, best)
+        ridge = flat[best] >= flat[beside].max(axis=(0, 1))  # few pass, so the diagonals cost little
+        best = best[ridge]
+        x, y, z = beside[..., ridge] - best
         best = best[flat[best] >= flat[best + x[:, None, None] + y[:, None] + z].max(axis=(0, 1, 2))]
         if len(best) >= count or tried >= min(len(flat), PIECE) or exhausted:
             return grid.bounds[:, 0] + np.transpose(np.unravel_index(best[:count], grid.shape)) * grid.step
@@ -100,6 +103,8 @@ def distinct(positions: Floats, distance: ArrayLike) -> list[int]:
     for index, position in enumerate(positions):
         if free[index]:
             kept.append(index)
+            if index + 1 == len(positions):
+                break
             gaps = np.abs(positions - position)
             near = (
                 (gaps <= distance).all(axis=1) if np.ndim(distance) else np.hypot.reduce(gaps, 1) <= distance

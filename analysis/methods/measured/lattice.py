@@ -72,7 +72,7 @@ class Lattice:
                 )
         return lattice
 
-    @property
+    @cached_property
     def extent(self) -> Floats:
         """(3, 2) metres."""
         return np.column_stack([self.origin, self.origin + (np.array(self.shape) - 1) * self.step]).round(9)
@@ -153,7 +153,11 @@ class Lattice:
         return sparse.csr_array(entries, (len(known), len(known))), holes & inner
 
     def _in_steps(self, points: Floats) -> Floats:
-        return (points - self.origin) / np.where(self.step > 0, self.step, np.inf)
+        return (points - self.origin) / self._divisors
+
+    @cached_property
+    def _divisors(self) -> Floats:
+        return np.where(self.step > 0, self.step, np.inf)
 
 
 def _correlation(gaps: Floats) -> Floats:

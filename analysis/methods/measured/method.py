@@ -82,7 +82,7 @@ class Measured(Tank):
         """A hole's rim is an edge too."""
         if not found.reliable:
             return found
-        lattice, near = self._scan.lattice, NEAR_THE_EDGE * self.scene.sound_speed / np.mean(self.band)
+        lattice, near = self._scan.lattice, NEAR_THE_EDGE * self.scene.sound_speed / (sum(self.band) / 2)
         edge = np.abs(lattice.extent - found.position[:, None])[lattice.step > 0].min()
         hole = np.linalg.norm(self.replicas.holes - found.position, axis=1).min(initial=np.inf)
         if min(edge, hole) > near or (hole > near and found.score >= MIN_SCORE_NEAR_THE_EDGE):

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain
 from math import ceil
 from typing import Any, NamedTuple
@@ -113,7 +114,7 @@ class Scan:
             np.linalg.norm(self.positions[:, None] - self.scene.receivers, axis=-1) / self.scene.sound_speed
         )
 
-    @property
+    @cached_property
     def echo_duration(self) -> float:
         """Seconds for which every stop's records go on after the direct sound."""
         return float(

@@ -60,13 +60,11 @@ def cached_scores(
 
 def kept_scores(spectra: Complexes, kept: Kept) -> NDArray[np.float32]:
     """The scores of (L, M) spectra at the points that were kept, and at the padding up to a whole group."""
-    receivers = len(spectra)
+    receivers, one = len(spectra), 2 ** (8 * kept.itemsize - 1) - 1
     data = np.zeros(
         (max(4, receivers + receivers % 2), kept.shape[1] // (2 * WIDTH * receivers)), np.complex64
     )
-    data[:receivers, : spectra.shape[1]] = spectra / (
-        np.iinfo(kept.dtype).max * (np.vdot(spectra, spectra).real ** 0.5 or 1.0)
-    )
+    data[:receivers, : spectra.shape[1]] = spectra / (one * (np.vdot(spectra, spectra).real ** 0.5 or 1.0))
     scores = np.empty((len(kept), WIDTH), np.float32)
 
     def work(part: slice) -> None:

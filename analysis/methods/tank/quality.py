@@ -62,7 +62,7 @@ class TankQuality:
         if 2 * np.count_nonzero(away := distances >= self.resolution) <= len(points):
             away = distances >= min(self.resolution, np.median(distances))
         values = _evidence(scores_of(spectra))
-        mean = float(values[away].mean())
+        mean = float(values @ away) / np.count_nonzero(away)
         at_best = self._mismatched_evidence(spectra, peaks.positions[0])
         null = self._null(mean, values[away], at_best)
         height = _evidence(peaks.scores[0]) - mean
@@ -117,7 +117,7 @@ class TankQuality:
 
     def _mismatched_evidence(self, spectra: Complexes, position: Floats) -> float:
         scores = [model.scores(spectra, position[None])[0] for model in self._mismatched]
-        return float(_evidence(np.array(scores)).mean()) if scores else 0.0
+        return float(_evidence(np.array(scores)).sum()) / len(scores) if scores else 0.0
 
     def _null(self, mean: float, values: Floats, mismatched: float) -> NullDistribution:
         """A gamma distribution with the skew of the values gives the tail."""

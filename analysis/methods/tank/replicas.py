@@ -4,6 +4,7 @@ import threading
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import product
+from math import sqrt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,16 +36,20 @@ class TankModel:
     @cached_property
     def cells(self) -> list[Cells]:
         """For each receiver, (I, 3): the images that can be in reach and are not too faint."""
-        box, extra = self._box, self.reach * self.scene.sound_speed
+        cells, reached = self._reached
+        return [cells[own] for own in reached]
+
+    @cached_property
+    def _reached(self) -> tuple[Cells, NDArray[np.bool_]]:
+        """The (I, 3) images of any receiver, fewest bounces first, and (L, I) flags for each one's own."""
+        box, extra, receivers = self._box, self.reach * self.scene.sound_speed, self.scene.receivers[:, None]
         size = np.ptp(box.limits, axis=1)
         cells = cells_within(box, extra + float(np.linalg.norm(size)))
         cells = cells[np.abs(self._strengths(cells)) >= _FAINTEST]
-        corners, rows = np.array(list(product(*box.limits))), []
-        for receiver in self.scene.receivers:
-            gaps = np.maximum(np.abs(box.middle + cells * size - receiver) - size / 2, 0)
-            furthest = np.linalg.norm(corners - receiver, axis=1).max()
-            rows.append(cells[np.linalg.norm(gaps, axis=1) < extra + furthest])
-        return rows
+        gaps = np.maximum(np.abs(box.middle + cells * size - receivers) - size / 2, 0)
+        furthest = np.linalg.norm(np.array(list(product(*box.limits))) - receivers, axis=2).max(axis=1)
+        reached = np.linalg.norm(gaps, axis=2) < extra + furthest[:, None]
+        return cells[reached.any(axis=0)], reached[:, reached.any(axis=0)]
 
     @cached_property
     def compiled(self) -> bool:
@@ -171,7 +176,7 @@ class TankModel:
 
     def _data(self, spectra: Complexes) -> NDArray[np.complex64]:
         data = np.zeros((len(spectra), self._bins), np.complex64)
-        data[:, : spectra.shape[1]] = spectra / (np.vdot(spectra, spectra).real ** 0.5 or 1.0)
+        data[:, : spectra.shape[1]] = spectra * (1 / (sqrt(np.vdot(spectra, spectra).real) or 1.0))
         return data
 
     @property
@@ -203,8 +208,7 @@ class TankModel:
         plates = tuple(dict.fromkeys(each for each in boundaries if isinstance(each, Plate)))
         rows = [(plates.index(each) if isinstance(each, Plate) else -2) * ANGLES for each in boundaries]
         planes = np.column_stack([box.normals[:6], (box.offsets - box.normals @ box.middle)[:6], rows])
-        cells = np.unique(np.concatenate(self.cells), axis=0)
-        cells = cells[np.argsort(np.abs(cells).sum(axis=1), kind="stable")]
+        cells = self._reached[0]
         size = np.ptp(box.limits, axis=1)
         play = np.abs(box.lean).max() * size[2] + abs(box.rotation) * size[:2].max()
         images = np.column_stack([cells, self._strengths(cells), play * np.abs(cells[:, :2]).sum(axis=1)])

@@ -14,6 +14,7 @@ from tanklab.analysis.methods.base import Search, Solution
 from tanklab.analysis.methods.tank.drift import DriftedPeaks, DriftSearch, Stretched
 from tanklab.analysis.methods.tank.interface import ReplicaModel, ReplicaSource
 from tanklab.analysis.methods.tank.maps import GridMap, PartOfMap, ShortlistMap
+from tanklab.analysis.methods.tank.peaks import NEAR_TOP, STEP, median_of, minor_below, refined_peaks
 from tanklab.analysis.methods.tank.projected import KeptReplicas
 from tanklab.analysis.methods.tank.quality import TankQuality
 from tanklab.analysis.methods.tank.sizing import (
@@ -30,23 +31,17 @@ from tanklab.analysis.quality import thresholds
 from tanklab.analysis.quality.flags import Verdict
 from tanklab.analysis.results import Drift, Estimate, Heatmap
 from tanklab.analysis.search.grid import Grid, points_allowed
-from tanklab.analysis.search.peaks import Peaks, distinct, find_peaks, interpolated
-from tanklab.analysis.search.polish import polish
+from tanklab.analysis.search.peaks import Peaks, distinct, find_peaks
 from tanklab.analysis.validation import Complexes, Floats
 
 _STEPS_PER_WAVELENGTH = {False: 5.0, True: 3.3}  # in a plane and in a volume
 _LARGE_GRID = 300_000  # points: it is mapped with fewer echoes, and more of its peaks are then tried with all
 _FEWER_ECHOES = 0.7  # of the excess delay
-_POINTS_PER_CANDIDATE = 500
-_MAX_CANDIDATES = 2000
 _NEARBY_STARTS = 3
 _MAX_SECONDS_FOR_ALTERNATIVE = 3.0
 _MAX_SECONDS_FOR_LEVEL = 10.0
 _MEMORY_FOR_ALTERNATIVE = 48e6
 _LEADING_PEAKS, _LEADING_HEIGHT = 4, 0.6  # how many peaks a drift may favour, and their share of the best
-_NEAR_TOP = 0.85  # of a peak's height, that is reached at least where the map's parabolas put it
-_RIVAL = 0.95  # share of the best score: a lower peak will not be the estimate, and needs no exact place
-_FLOOR_SAMPLE = 500
 _SCANNED = 54  # peaks of all the maps together, where the fit is poor
 
 # Empirical, on the tanks of ``benchmarks.drift`` with seeds below 1000. Evidence is -log(1 - score).
@@ -56,9 +51,6 @@ MIN_MARGIN_WITH_DRIFT = 1.5
 """Times the evidence that a fit needs otherwise. Free to choose a drift, chance reaches 1.4."""
 SLIGHT_DRIFT = 1 / 16
 """Wavelengths of level or position. A careful survey leaves receivers about this far out."""
-MINOR_HEIGHT = 0.5
-"""Share of the best peak's height over the map's median. Derived: a lower peak lies ten of the verdict's
-deviations behind, or is below what chance gives, so that its exact top changes nothing."""
 SURE_SCORES = (0.6, 0.7, 0.9)
 """Below which a larger drift is looked for: if none was found, if a small one was, and otherwise."""
 
@@ -86,7 +78,7 @@ class TankSearch:
         self.source, receivers = source, source.scene.receivers
         self._task = (frequencies, max_excess_delay, region, step)
         self._wavelength = wavelength(source.scene, frequencies)
-        self.peak_step = self._wavelength / 8
+        self.peak_step = STEP * self._wavelength
         self.rows = spread_out(receivers, FIT_RECEIVERS)
         map_rows = self.rows[spread_out(receivers[self.rows], MAP_RECEIVERS)]
         self.model = source.model(self.rows, frequencies, max_excess_delay)
@@ -195,10 +187,10 @@ class TankSearch:
         heights = peaks.scores[: len(leading)]
         if min(self.grid.shape) > 1:
             near, scores = self._neighbours(still.spectra.values, leading[0])
-            leading, heights = np.vstack([leading, near]), np.append(heights, scores / _NEAR_TOP)
+            leading, heights = np.vstack([leading, near]), np.append(heights, scores / NEAR_TOP)
         best, others = self._drift.climb(stretched, leading[:1]), leading[1:]
         if best.scores[0] >= sure(best):
-            others = others[heights[1:] >= _minor(_floor(peaks.grid_scores), best.scores[0])]
+            others = others[heights[1:] >= minor_below(median_of(peaks.grid_scores), best.scores[0])]
         if len(others):
             best = best.joined(self._drift.climb(stretched, others, best.scores[0]))
         if best.scores[0] < sure(best):
@@ -293,45 +285,12 @@ class TankSearch:
         known: ArrayLike = (),
         fewest: int = 0,
     ) -> Peaks:
-        """The map's peaks and the (K, 3) ``known`` ones, refined. At least the ``fewest`` are scored."""
-        grid, objective, step = self.grid, partial(model.scores, spectra), self.peak_step
+        """The map's peaks and the (K, 3) ``known`` ones, refined. At least the ``fewest`` are scored.
+
+        A caller that names those has a map of another model, so that no peak can be called minor.
+        """
         starts = self.starts * count if count < 4 else 3 * count + 2 * self.starts
-        many = min(max(grid.size // _POINTS_PER_CANDIDATE, 4 * starts), _MAX_CANDIDATES)
-        # The lower peaks matter in full if they may be sources, or if the map is not the model's own.
-        lone, floor = count == 1 and not fewest, _floor(scores)
-        least = _minor(floor, scores.max(), self._worst_sampling) if lone else -np.inf
-        given = np.reshape(known, (-1, 3))
-        mapped = find_peaks(
-            grid, scores, max(many, fewest), np.nextafter(np.float32(least), np.float32(-np.inf))
+        objective, lone = partial(model.scores, spectra), count == 1 and not fewest
+        return refined_peaks(
+            objective, self.grid, scores, self._wavelength, starts, known=known, fewest=fewest, lone=lone
         )
-        if lone and len(given):  # the map's peak in the same cell would climb to the same top
-            mapped = mapped[(abs(mapped[:, None] - given) > grid.step / 2 + 1e-12).any(axis=2).all(axis=1)]
-        candidates = np.concatenate([given, mapped])
-        chosen = np.arange(len(candidates))
-        if len(candidates) > starts:
-            chosen = np.argsort(-objective(candidates), kind="stable")[:starts]
-        positions = np.concatenate([given, interpolated(grid, scores, mapped)])[chosen]
-        heights, major = np.zeros(len(positions)), np.ones(len(positions), bool)
-        if lone and len(positions) > 1:
-            heights = objective(positions)
-            major = heights >= _minor(floor, heights.max(), min(_NEAR_TOP, self._worst_sampling**0.5))
-        positions[major], heights[major] = polish(
-            objective, positions[major], grid.bounds, step, _RIVAL if lone else 0.0
-        )
-        return Peaks.ranked((positions, heights), grid, scores, step)
-
-    @cached_property
-    def _worst_sampling(self) -> float:
-        """The share of a peak's height that is left in the middle of a cell, if rays come from all sides."""
-        return float(np.exp(-np.sum((np.pi * self.grid.step / self._wavelength) ** 2) / 3))
-
-
-def _minor(floor: float, best: float, seen: float = 1.0) -> float:
-    """The score below which a peak is minor, if it may show only the share ``seen`` of its height."""
-    return float(min(floor + MINOR_HEIGHT * seen * (best - floor), best))
-
-
-def _floor(scores: NDArray[np.floating]) -> float:
-    """What a place without a source scores in a map: the median of a sample."""
-    sample = scores.reshape(-1)[:: scores.size // _FLOOR_SAMPLE + 1]
-    return float(np.partition(sample, len(sample) // 2)[len(sample) // 2])
