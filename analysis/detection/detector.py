@@ -19,7 +19,7 @@ from tanklab.analysis.limits import check_size
 from tanklab.analysis.scene import Scene
 
 FALSE_ALARMS_PER_HOUR = 1.0
-_CONTINUOUS_SHARE = 0.1  # of the false alarms, which the search for continuous sounds may give
+_CONTINUOUS_SHARE = _TRAIN_SHARE = 0.05  # of the false alarms, which each of these searches may give
 _FAINT = 20.0  # times what came before, below which a sound's first arrival may have been missed. Empirical
 _LEAD = 24  # cells of noise before an onset: three of the blocks from which the locator takes the noise
 
@@ -118,8 +118,9 @@ class Detector:
         power = signal.samples.real**2 + signal.samples.imag**2
         power /= signal.noise + spike_power(signal, layout, raw)
         chance = self.false_alarms_per_hour / 3600 / layout.rate
-        sounds = find_transients(power, layout, signal.redundancy, (1 - _CONTINUOUS_SHARE) * chance)
-        sounds = with_trains(sounds, signal, power * signal.noise, layout)
+        share = 1 - _CONTINUOUS_SHARE - _TRAIN_SHARE
+        sounds = find_transients(power, layout, signal.redundancy, share * chance)
+        sounds = with_trains(sounds, signal, power * signal.noise, layout, _TRAIN_SHARE * chance)
         snr = self._continuous(signal, sounds, _CONTINUOUS_SHARE * chance)
         # A continuous sound swells on all receivers together, so there their agreement proves nothing.
         least = gaussian_level(chance, DURATIONS[0])

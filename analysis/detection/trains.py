@@ -4,12 +4,15 @@ Each pulse is compared with the lull just before it, and not with the noise.
 """
 
 from dataclasses import replace
+from math import comb
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
 
 from tanklab.analysis.detection.baseband import Whitened, runs
 from tanklab.analysis.detection.coincidence import DURATIONS, trailing_max, trailing_mean
-from tanklab.analysis.detection.layout import Layout, of_most
+from tanklab.analysis.detection.layout import Layout, majority, of_most
 from tanklab.analysis.detection.transients import Transient, fading
 from tanklab.analysis.validation import Floats
 
@@ -21,14 +24,18 @@ _PRECURSOR = 0.05  # of the power within the next hold, below which a rise is no
 
 
 def with_trains(
-    sounds: list[Transient], signal: Whitened, unmasked: Floats, layout: Layout
+    sounds: list[Transient], signal: Whitened, unmasked: Floats, layout: Layout, chance: float
 ) -> list[Transient]:
-    """``sounds``, with the trains that they missed or merged. unmasked: (L, N) the power, less spikes."""
-    pulses = _pulses(signal, unmasked, layout)
+    """``sounds``, with the trains that they missed or merged.
+
+    unmasked: (L, N) the power, less spikes. chance: the false alarms allowed for each sample.
+    """
+    pulses, by_chance = _pulses(signal, unmasked, layout)
     breaks = np.flatnonzero(np.diff([pulse.onset for pulse in pulses]) > layout.longest) + 1
     for first, last in zip([0, *breaks], [*breaks, len(pulses)], strict=True):
         train = pulses[first:last]
-        if len(train) < _MIN_PULSES:
+        followed = min(by_chance * layout.longest, 1.0)
+        if len(train) < _MIN_PULSES or by_chance * followed ** (len(train) - 1) > chance:
             continue
         # (pulses, sounds)
         delays = np.array([sound.onset for sound in sounds]) - np.array([[pulse.onset] for pulse in train])
@@ -45,8 +52,8 @@ def with_trains(
     return sounds
 
 
-def _pulses(signal: Whitened, unmasked: Floats, layout: Layout) -> list[Transient]:
-    """Wherever most receivers rise out of a lull, and stay loud for a hold."""
+def _pulses(signal: Whitened, unmasked: Floats, layout: Layout) -> tuple[list[Transient], float]:
+    """Wherever most receivers rise out of a lull for a hold, and the chance of that at a sample of noise."""
     lull, hold, lag = layout.cells(_LULL), layout.hold, layout.lag
     power, tiny = signal.samples.real**2 + signal.samples.imag**2, np.float32(1e-20)
     before = np.maximum(trailing_mean(power, lull), tiny)
@@ -60,9 +67,10 @@ def _pulses(signal: Whitened, unmasked: Floats, layout: Layout) -> list[Transien
     for place in signal.breaks:  # a gap in the recording is no lull
         rises[:, max(place - hold, 0) : place + lull] = 0
     if rises.max() <= _RISE:
-        return []
+        return [], 0.0
     rises[after < _PRECURSOR * trailing_max(after[:, ::-1], hold)[:, ::-1]] = 0
-    passed = of_most(trailing_max(rises, lag + lull)) > _RISE
+    rising = trailing_max(rises, lag + lull) > _RISE
+    passed = rising.sum(axis=0) >= majority(len(rising))
     pulses: list[Transient] = []
     rows, loudness = np.arange(len(power)), 0.0
     for start, stop in runs(passed).tolist():
@@ -79,4 +87,14 @@ def _pulses(signal: Whitened, unmasked: Floats, layout: Layout) -> list[Transien
         snr = float(of_most(trailing_mean(part[:, : hold + lag], layout.cells(DURATIONS[0])).max(axis=1)))
         pulses.append(Transient(onset, onset + faded, onset + end, snr, snr, False, onset - lull))
         loudness = loud
-    return pulses
+    return pulses, _coincidences(rising, passed, lag + lull)
+
+
+def _coincidences(rising: NDArray[np.bool_], passed: NDArray[np.bool_], span: int) -> float:
+    """How often, for each sample, the receivers' own noises rise together. Bursts of snaps do.
+
+    rising: (L, N) whether each has risen within a ``span``. passed: (N,) whether most have.
+    """
+    alone = rising[:, ~ndimage.maximum_filter1d(passed, 2 * span + 1)]
+    count, quorum = len(rising), majority(len(rising))
+    return quorum * comb(count, quorum) * (alone.sum() / max(alone.size, 1)) ** quorum / span

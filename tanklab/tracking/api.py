@@ -206,8 +206,9 @@ def _problems(
         return gather_warnings(results)
     if not sounds:
         return [
-            "Nothing stands out of the rest of the recording. If it is loud throughout, its sound was taken "
-            "for noise: record some quiet too, or locate a part with `tanklab locate --window`."
+            "Nothing stands out on most of the channels. Check that they are not silent. A recording that "
+            "is loud throughout may be taken for noise: record some quiet too, or locate a part with "
+            "`tanklab locate --window`."
         ]
     problems = [
         f"The sound at {sound.clock:.6f} s has no estimate. {result.problem}"

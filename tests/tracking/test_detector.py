@@ -74,6 +74,11 @@ def test_noise_that_comes_back_after_each_of_many_dropouts_is_no_pulse_train():
     assert detect(samples, TANK, 1e6) == []
 
 
+def test_bursts_on_each_channel_by_itself_are_no_pulse_train():
+    loud = np.random.default_rng(0).random((4, 300)) < 0.3
+    assert detect(noise(90_000, TANK) * np.where(loud, 4, 1).repeat(300, axis=1), TANK, 1e6) == []
+
+
 def test_a_weak_sound_is_kept_apart_from_a_loud_one_that_follows():
     times = np.arange(60) / RATE
     knock = in_open_water(SEA, FISH, np.exp(-400 * times) * np.sin(3000 * times), RATE)
