@@ -11,6 +11,9 @@ from hypothesis import settings
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and starve the other test process
 os.environ["TANKLAB_CACHE_MB"] = "0"  # no test may touch the user's cache, or depend on another's
+gc.set_threshold(10_000)  # at the usual 700, searching for garbage is a twentieth of the tests' time
+if os.name == "posix":  # Windows has rules of its own on what may be synced
+    os.fsync = os.fstat  # no test cuts the power, so only their child processes wait for the disk
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
