@@ -144,7 +144,7 @@ def test_ranging_is_marked_as_not_blind(cli, copy, tmp_path):
     export_run(copy, tmp_path / "a.mat")
     export_run(copy, tmp_path / "out", format="csv")
     assert loadmat(tmp_path / "a.mat")["blind"].item() == 0
-    assert [row[-1] for row in table(tmp_path / "out" / "estimates.csv")] == ["blind", "False"]
+    assert [row[13] for row in table(tmp_path / "out" / "estimates.csv")] == ["blind", "False"]
     assert "(not blind)" in cli("info", copy.path).stdout
 
 
