@@ -51,6 +51,7 @@ def open_window(
         window = Window(analysis, settings, bench, sweep)
         window.show()
         gc.freeze()  # else each full collection would walk every imported module, and stall the window
+        gc.collect()  # costs nothing now, and is the one that the command's start has put off
         yield window
     finally:
         sys.setswitchinterval(interval)
