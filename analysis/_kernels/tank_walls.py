@@ -175,6 +175,8 @@ def _add_rays(
             store(rows, earlier, maximum(other, row))
             row = minimum(other, row)
         store(rows, step, row)
+    for plate in range(plates):  # a point on an edge of the box may count fewer, and must not read astray
+        store(rows, plate, maximum(load_real(rows, plate), 0.0))
     for lane in range(WIDTH):
         if bounces[4 * count, lane] != 0:
             store(sums, WIDTH * groups + lane, bounces[4 * count, lane] * turned(cycles * values[2, lane]))

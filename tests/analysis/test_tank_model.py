@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.accuracy_shots import scene_of
-from tanklab.analysis import AnalysisError, estimate, score_map
+from tanklab.analysis import AnalysisError, Plate, Reflection, estimate, score_map
 from tanklab.analysis.methods.tank.kept import kept_scores
 from tanklab.analysis.methods.tank.replicas import TankModel, tank_scores
 from tanklab.analysis.methods.tank.sizing import spread_out
@@ -31,6 +31,15 @@ def test_kernel_and_kept_replicas_match_the_definition(seed, receivers, bins, co
     kept = model.empty_cache(len(points))
     model.keep(points, kept)
     np.testing.assert_allclose(kept_scores(spectra, kept)[: len(points)], exact, atol=1e-2)
+
+
+def test_points_on_the_edges_of_a_tank_with_plates_score_like_any_other():
+    plate = Plate.of("acrylic", 3e-3)
+    scene = SCENE.replace(reflection=Reflection(-1, plate, plate), lean=0.03)
+    edges = np.concatenate([np.linspace([x, 0, z], [x, 0.32, z], 220) for x in (0, 0.25) for z in (0, 0.15)])
+    points = np.insert(edges, np.arange(0, len(edges), 15), SOURCE + 0.02, axis=0)  # one leads each group
+    scores = TankModel(scene, FREQUENCIES, 215e-6).scores(SPECTRA / abs(SPECTRA), points)
+    assert np.all((scores >= 0) & (scores < 0.6))
 
 
 def test_the_map_ignores_gains_signs_and_the_time_of_emission():
