@@ -1,6 +1,6 @@
 """python -m benchmarks.live [rates volume limits] [--seed 1000] [--whole-scan] [--shots 10] [--compared 1]
 
-All on one thread. Rates and the volume go by processor time.
+All on one thread, and by processor time.
 """
 
 import argparse

@@ -1,7 +1,7 @@
 """Each kernel against the processor's own limits, on one thread.
 
 A kernel's work is counted as the floating-point operations that its method needs, and the bytes that it must
-read. Its share of the limit is the time that those would take at the measured peak, over its own time.
+read. Their rates are set against those of loops that only multiply and add, or only read.
 """
 
 import time
@@ -24,6 +24,7 @@ from tanklab.analysis.methods.tank.sizing import frequency_grid, max_excess_dela
 from tanklab.analysis.propagation.image_sources import Box, bounce_counts
 from tanklab.sim import Tank
 
+_TRIALS, _TRIAL_SECONDS = 8, 0.02
 _MAP_POINTS = 34_000  # the starter plane's
 # For four receivers: Householder's reduction of 12 rays' matrix, and 66 values read from cubic splines.
 _SBL_OPERATIONS = 16 * 12**3 // 3 + 66 * 30
@@ -56,12 +57,14 @@ def _read(values: Any, total: Any) -> None:
 
 
 def least_seconds(function: Callable[..., Any], *arguments: Any) -> float:
-    """The best of many, since other work can only add."""
-    times: list[float] = []
-    while len(times) < 5 or (len(times) < 60 and sum(times) < 1):
-        start = time.perf_counter()
-        function(*arguments)
-        times.append(time.perf_counter() - start)
+    """Of processor time, in the best of several trials, since other work can only add."""
+    times = []
+    for _ in range(_TRIALS):
+        start, calls = time.process_time(), 0
+        while (seconds := time.process_time() - start) < _TRIAL_SECONDS:
+            function(*arguments)
+            calls += 1
+        times.append(seconds / calls)
     return min(times)
 
 
