@@ -98,6 +98,7 @@ def shots() -> bool:
         "snaps": {"noise": "snaps"},
         "spikes": {"noise": "spikes"},
         "16 bits at 2.5 MHz": {"rate": 2.5e6, "subtype": "PCM_16"},
+        "joined end to end": {"snr": np.inf, "joined": True},
     }
     for seed, (name, case) in enumerate(cases.items()):
         rng, count, rate = np.random.default_rng(seed), 3_000_000, case.get("rate", 1e6)
@@ -106,6 +107,9 @@ def shots() -> bool:
         starts = np.sort(rng.choice(np.arange(2000, count - 4000, 2000), len(sent), replace=False))
         starts += rng.integers(0, 1000, len(sent))
         starts[[0, -1]] = 0, count - sent[-1].records.shape[1]
+        if case.get("joined"):
+            length = sent[0].records.shape[1]
+            starts, samples = length * np.arange(len(sent)), samples[:, : length * len(sent)]
         for start, shot in zip(starts, sent, strict=True):
             samples[:, start : start + shot.records.shape[1]] += shot.records
         events = tracked(resample(samples, 1e6, rate), rate, scene, case.get("subtype", "FLOAT"))
@@ -115,7 +119,7 @@ def shots() -> bool:
             for own, shot in zip(heard, sent, strict=True)
             if len(own) == 1
         ]
-        print(f"tank-cylinder in 3 s, {name}: {sum(each.reliable for each in events)} reliable")
+        print(f"tank-cylinder, {name}: {sum(each.reliable for each in events)} reliable")
         met &= verdict("shots found once", len(misses), least=len(sent))
         met &= verdict("other events", len(events) - len(misses), most=0)
         met &= verdict("worst miss in mm", max(misses, default=np.inf), most=2)
