@@ -17,6 +17,7 @@ from tanklab.analysis.detection.transients import Transient, fading
 from tanklab.analysis.validation import Floats
 
 _LULL = 16  # cells
+_DEEPEST = 1e-8  # of the greatest power: in digital silence, the filters' own ripples lie below it
 _RISE = 4.0  # times the lull's power: four standard deviations of Gaussian noise, on each receiver
 _MIN_PULSES = 3  # noise that all receivers share then makes a train less than once in 10^10 cells
 _ECHO = 0.25  # of the power of the pulse before, below which a rise is its echo. A design choice
@@ -56,7 +57,7 @@ def _pulses(signal: Whitened, unmasked: Floats, layout: Layout) -> tuple[list[Tr
     """Wherever most receivers rise out of a lull for a hold, and the chance of that at a sample of noise."""
     lull, hold, lag = layout.cells(_LULL), layout.hold, layout.lag
     power, tiny = signal.samples.real**2 + signal.samples.imag**2, np.float32(1e-20)
-    before = np.maximum(trailing_mean(power, lull), tiny)
+    before = np.maximum(trailing_mean(power, lull), _DEEPEST * power.max(axis=1, keepdims=True) + tiny)
     # A geometric mean, which no snap fills. Euler's constant makes it the plain mean of Gaussian noise.
     after = np.exp(
         trailing_mean(np.log(unmasked + tiny)[:, ::-1], hold)[:, ::-1] + np.float32(np.euler_gamma)

@@ -74,6 +74,11 @@ def test_noise_that_comes_back_after_each_of_many_dropouts_is_no_pulse_train():
     assert detect(samples, TANK, 1e6) == []
 
 
+def test_the_filters_ripples_in_digital_silence_are_no_pulse_train(shot):
+    starts = 5000 + 9100 * np.arange(20)
+    assert len(detect(strewn(np.zeros((4, 200_000)), shot[:, :500], starts), TANK, 1e6)) == len(starts)
+
+
 def test_bursts_on_each_channel_by_itself_are_no_pulse_train():
     loud = np.random.default_rng(0).random((4, 300)) < 0.3
     assert detect(noise(90_000, TANK) * np.where(loud, 4, 1).repeat(300, axis=1), TANK, 1e6) == []
