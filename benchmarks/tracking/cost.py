@@ -20,10 +20,12 @@ from tanklab.sim import Cylinder, Tank
 from tanklab.tracking.batches import MAX_BATCH_SOUNDS
 
 VOLUME = [*PLANE[:2], [0.03, 0.12]]
+WHOLE = [[0.005, 0.245], [0.005, 0.315], [0.005, 0.145]]
 CYLINDER, OPEN = Tank(cylinder=Cylinder()), Tank(walls=0.0)
 CASES = {
     "tank, plane": (CYLINDER, scene_of(CYLINDER)),
     "tank, volume": (CYLINDER, scene_of(CYLINDER, search=VOLUME)),
+    "tank, all of it": (CYLINDER, scene_of(CYLINDER, search=WHOLE)),
     "open water, plane": (OPEN, scene_of(OPEN).replace(walls=None)),
     "open water, volume": (OPEN, scene_of(OPEN, search=VOLUME).replace(walls=None)),
 }
