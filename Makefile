@@ -7,14 +7,17 @@ LINKS := $(addprefix tanklab/,analysis gui instruments sim)
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --editable
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test check docs
+.PHONY: demo test test-slow check docs
 
 demo: $(VENV)/.product
 	$(BIN)/tanklab demo
 
 # Three processes keep two cores busy, as many tests wait for an emulator.
 test: $(VENV)/.development
-	$(BIN)/python -m pytest -n 3 --dist worksteal
+	$(BIN)/python -m pytest -n 3 --dist worksteal -m "not slow"
+
+test-slow: $(VENV)/.development
+	$(BIN)/python -m pytest -n 3 --dist worksteal -m slow
 
 check: $(VENV)/.development | $(LINKS)
 	$(BIN)/ruff check .

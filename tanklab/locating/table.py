@@ -41,7 +41,7 @@ def notes_text(estimates: list[SourceEstimate]) -> list[str]:
     """The commonest notes, a line each."""
     notes = Counter(note for item in estimates for note in item.notes)
     return [
-        f"Note ({count} estimates): {note}" if len(estimates) > 1 else f"Note: {note}"
+        f"Note ({count} of {len(estimates)} estimates): {note}" if len(estimates) > 1 else f"Note: {note}"
         for note, count in notes.most_common(5)
     ]
 

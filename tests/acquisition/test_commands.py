@@ -54,6 +54,7 @@ def start():
         child.communicate()
 
 
+@pytest.mark.slow
 def test_the_demo_finds_its_sources_and_locate_agrees(cli, tmp_path, fitted_once):
     demo = json.loads(cli("demo", "--out", tmp_path / "run", "--json").stdout)["estimates"]
     assert len(demo) >= 6
@@ -99,6 +100,7 @@ def test_an_unreachable_instrument_is_named_and_traced(cli, tmp_path, monkeypatc
 
 
 @posix_only
+@pytest.mark.slow
 def test_ctrl_c_ends_cleanly_and_a_kill_reads_as_interrupted(cli, tmp_path, start):
     with serve_simulation(bench(simulation={"time_scale": 0.05})) as (emulators, server):
         attached = bench(simulation={"server": server})
@@ -142,6 +144,7 @@ def test_a_second_ctrl_c_stops_the_carriage(tmp_path, start):
     assert open_run(tmp_path / "run").status == "interrupted"
 
 
+@pytest.mark.slow
 def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["example", str(tmp_path / "run")])
     runpy.run_path(str(ROOT / "examples" / "sweep_in_python.py"), run_name="__main__")

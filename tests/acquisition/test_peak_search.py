@@ -56,6 +56,7 @@ def test_a_noisy_tilted_top_is_found_without_leaving_the_region(seed, axes):
     assert np.abs(last.points - last.peak).max() < 0.011 and len(last.points) >= 3**axes
 
 
+@pytest.mark.slow
 def test_a_pistons_beam_is_found_within_a_quarter_wavelength_in_a_tenth_of_the_stops(beam, cli):
     miss, share = judge(beam)
     assert (beam.status, miss < 0.25, share < 0.1) == ("complete", True, True)

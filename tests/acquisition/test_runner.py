@@ -203,7 +203,8 @@ def test_pause_turns_the_output_off_and_abort_parks(session, tmp_path):
 
 
 def test_stop_cuts_a_move_short(tmp_path):
-    with BenchSession(bench(stage={"speed": 1e-4}, simulation={"time_scale": 0.02})) as session:
+    # Sped up more, a busy machine can stall the emulator for longer than the firmware's 0.5 s after M410.
+    with BenchSession(bench(stage={"speed": 1e-3}, simulation={"time_scale": 0.2})) as session:
         runner = runner_for(session, tmp_path)
 
         def stop_once_moving():

@@ -152,6 +152,7 @@ def test_a_resumed_run_keeps_its_order_on_a_bench_of_another_speed(run, tmp_path
         plan_resume(copy, sweep=run.sweep.replace(vary={"waveform.amplitude": [2]}))
 
 
+@pytest.mark.slow
 def test_the_values_reach_the_estimates_and_the_report(run, tmp_path, cli):
     results = tanklab.locate(run, method="ranging", heatmaps=1, workers=1)
     assert results.summary["max_error"] < 1e-3

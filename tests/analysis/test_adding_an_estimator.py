@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[2]
 
 WITH_THE_NEW_METHOD = """
@@ -52,6 +54,7 @@ def examples(page):
     return re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.S)
 
 
+@pytest.mark.slow
 def test_one_file_and_one_line_reach_the_command_the_application_and_the_studies(tmp_path):
     source, line = examples("development/adding-an-estimator.md")
     registry = (ROOT / "analysis/methods/registry.py").read_text(encoding="utf-8")

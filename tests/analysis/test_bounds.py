@@ -166,6 +166,7 @@ def test_confidence_region_skips_known_coordinates():
     np.testing.assert_allclose(region.semi_axes, np.sqrt(5.9915 * np.array([4, 1])), rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_placement_lowers_the_bound_and_obeys_its_limits():
     regions = np.array([[[0.01, 0.24], [0.02, 0.1], [0.03, 0.1]], [[0.005, 0.015], [0.1, 0.3], [0.03, 0.1]]])
     placed = place_receivers(TANK, TANK_BINS[::5], regions, bounds=TANK_PLANE, fixed=[1], spacing=0.05)

@@ -127,6 +127,7 @@ def test_stored_replicas_are_left_if_the_kernel_cannot_run(monkeypatch):
     assert cached_scores(*task) is None
 
 
+@pytest.mark.slow
 def test_a_scans_replicas_are_kept_for_that_scan_and_level(folder):
     stops = SOURCE + 1.5e-3 * np.array(list(product(range(8), range(8), [0])))
 

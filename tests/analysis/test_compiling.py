@@ -60,6 +60,7 @@ def test_a_second_process_compiles_nothing():
     assert kernels_compiled_in_a_new_process(METHODS, descent) == 0
 
 
+@pytest.mark.slow
 def test_a_processor_with_narrow_vectors_gets_the_same_map(tmp_path):
     plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
     assert kernels_compiled_in_a_new_process(["sbl"], **plain) == 1

@@ -104,6 +104,7 @@ def test_scattered_gaps_are_filled_and_a_hole_is_not_trusted():
     assert not best(Locator(OPEN_WATER, replicas=scan_of(kept=distances > 4e-3))).reliable
 
 
+@pytest.mark.slow
 def test_a_scanned_volume_gives_the_depth_too():
     stops = SOURCE - [0.0051, 0.0056, 0.0048] + STEP * np.array(list(product(range(8), repeat=3)))
     scene = OPEN_WATER.replace(search=[[0, 1], [0, 1], [0, 1]])

@@ -47,6 +47,7 @@ def test_the_supplied_sweep_is_safe_on_the_supplied_bench_and_leaves_the_plane()
     assert np.ptp(plan.points, axis=0).min() > 0.05
 
 
+@pytest.mark.slow
 def test_calibrating_on_the_simulated_bench_cures_unseen_sources(cli, tmp_path):
     receivers = [*STATED.tolist(), [0.11, 0.04, 0.06]]
     wrong = bench(simulation={"receiver_error": 3e-3, "tank": SIZES, "time_scale": 1e-4})
@@ -71,6 +72,7 @@ def test_calibrating_on_the_simulated_bench_cures_unseen_sources(cli, tmp_path):
     assert [found.reliable and found.error < 0.3e-3 for found in after] == [True, True]
 
 
+@pytest.mark.slow
 def test_a_scene_file_is_replaced_only_on_request(cli, run, tmp_path, undrawn):
     mine = tmp_path / "scene.toml"
     mine.write_text("mine")
@@ -90,6 +92,7 @@ def test_the_default_name_is_an_unused_one(run):
     assert scene_path(run, None, overwrite=True).name == "calibrated.toml"
 
 
+@pytest.mark.slow
 def test_swapped_channels_fail_with_a_picture_and_no_scene(cli, run, tmp_path, fitted_once, request):
     save_scene(SCENE.replace(receivers=STATED[::-1]), tmp_path / "swapped.toml")
     options = ("--scene", tmp_path / "swapped.toml", "--out", tmp_path / "new.toml", "--shots", "0-7")
@@ -166,6 +169,7 @@ def test_a_run_that_is_all_clipped_is_refused(tmp_path):
         calibrate(run)
 
 
+@pytest.mark.slow
 def test_normalized_files_give_all_but_the_delay(tmp_path):
     rows = ["file,x,y,z"]
     for number, (shot, stop) in enumerate(zip(records(), STOPS, strict=True)):

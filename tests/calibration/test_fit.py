@@ -47,6 +47,7 @@ def test_the_delay_follows_the_trigger(clean):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_walls_whose_echoes_come_after_the_record_are_not_determined(clean, seed):
     shots = records(duration=190e-6)
     result = fit(shots * (1 + 1e-7 * seed * np.random.default_rng(seed).normal(size=shots.shape)))
@@ -55,6 +56,7 @@ def test_walls_whose_echoes_come_after_the_record_are_not_determined(clean, seed
     assert errors(result)[1].max() < 4
 
 
+@pytest.mark.slow
 def test_a_huddle_of_stops_is_never_taken_for_a_calibration_when_wrong():
     stops = np.linspace([0.12, 0.22, 0.06], [0.13, 0.22, 0.06], 8)
     result = fit(records(stops=stops), stops)
@@ -91,6 +93,7 @@ def test_a_dead_receiver_keeps_its_position():
     assert result.scene.receivers[0] == pytest.approx(PLACED[0], abs=50e-6)
 
 
+@pytest.mark.slow
 def test_a_stop_that_was_missed_is_left_out():
     visited = STOPS.copy()
     visited[4, 1] += 0.02

@@ -16,6 +16,8 @@ LEAN = np.radians([3.0, 2.5, 3.5, 2.0])
 WALLS, FLOOR = sim.Plate("polypropylene", 2.2e-3), sim.Plate("acrylic", 5e-3)
 BIN = sim.Tank(**SIZES, walls=WALLS, bottom=FLOOR, lean=tuple(LEAN), transducers=sim.Transducers(seed=3))
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def shots():

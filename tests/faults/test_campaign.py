@@ -22,6 +22,8 @@ from tests.faults import sabotage
 
 NEEDS_SIGNALS = pytest.mark.skipif(sys.platform == "win32", reason="Ctrl-C cannot be sent to one process")
 
+pytestmark = pytest.mark.slow
+
 
 def kinds(problems):
     return {problem.partition(":")[0] for problem in problems}

@@ -207,6 +207,7 @@ def test_lost_captures_are_told_of_and_the_rest_is_measured(tmp_path):
     assert "1 of the run's 8" in field.warnings[0] and "000000.h5 is damaged" in field.warnings[1]
 
 
+@pytest.mark.slow
 def test_the_wave_crosses_a_plane_at_the_speed_of_sound(tmp_path):
     offsets = [(x, -0.05 - y, 0) for x in (-0.002, 0, 0.002) for y in np.arange(8) * 0.002]
     positions = SOURCE + np.array(offsets)

@@ -4,6 +4,7 @@ import io
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from matplotlib.image import imread
 
 from tanklab.analysis.ray_fit import RayFit
@@ -25,6 +26,7 @@ def pixels(heatmap, found, reuse=True, **options):
     return imread(io.BytesIO(png_bytes(heatmap_figure(heatmap, TANK, [found], reuse=reuse, **options))))
 
 
+@pytest.mark.slow
 def test_a_picture_does_not_depend_on_those_before_it(monkeypatch):
     monkeypatch.setattr(series, "_newest", {})
     first = pixels(bump(), FOUND, fit=fit_of(0))

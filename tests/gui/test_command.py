@@ -22,6 +22,7 @@ def gui(home, *arguments):
     return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=230)
 
 
+@pytest.mark.slow
 def test_a_screenshot_without_a_display_shows_a_map(tmp_path):
     picture = tmp_path / "new" / "window.png"
     result = gui(tmp_path, "--screenshot", picture, "--json")

@@ -32,6 +32,7 @@ def pick(choice, text):
     choice.activated.emit(choice.currentIndex())
 
 
+@pytest.mark.slow
 def test_a_map_fills_in_with_the_commands_numbers(user):
     user.use_sweep(receivers=[[0.05, 0.05, 0.06], [0.2, 0.07, 0.06]])
     pane, controls = user.pane("Field map"), user.window.views["Field"].controls
@@ -61,6 +62,7 @@ def test_a_map_fills_in_with_the_commands_numbers(user):
     assert drawn(user, 4).map.grid == pytest.approx(pascals) and "Pa)" in pane.plot.drawing.label
 
 
+@pytest.mark.slow
 def test_a_volume_is_sliced_read_and_clicked(user, analysis):
     run = whole_run(user.folder / "volume", path=VOLUME, **APERTURE)
     user.window.model.open_run(run.path)

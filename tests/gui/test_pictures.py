@@ -51,6 +51,7 @@ def save(user, which, path):
     user.settle()
 
 
+@pytest.mark.slow
 def test_what_is_in_sight_is_saved_as_it_is_seen(user, stored_run, tmp_path):
     assert pictures_in_sight(user.window) == []
     user.open_run(stored_run.path)

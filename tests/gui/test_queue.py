@@ -39,6 +39,7 @@ def stored_queue(user):
     return Queue(folder)
 
 
+@pytest.mark.slow
 def test_a_queue_is_changed_as_it_runs_and_goes_on_after_a_failure(user, monkeypatch):
     pane, toolbar = user.pane("Queue"), user.window.toolbar
     for name in ("a", "b", "c"):
@@ -82,6 +83,7 @@ def test_a_queue_is_changed_as_it_runs_and_goes_on_after_a_failure(user, monkeyp
 
 
 @pytest.mark.parametrize("key", ["abort", "stop"])
+@pytest.mark.slow
 def test_ending_a_sweep_ends_the_queue_which_outlasts_the_window(user, key):
     user.use_sweep(name="night / one", path=line(2))
     user.click(user.pane("Summary").queue)

@@ -80,6 +80,7 @@ def test_a_reused_sweep_is_new_and_finds_its_files(user):
     assert user.window.sweep.plan.sweep.to_dict() == taken.to_dict()
 
 
+@pytest.mark.slow
 def test_results_are_stored_as_the_command_would_and_the_run_is_exported(user, tmp_path, monkeypatch):
     path = take(empty_run(user.folder / "runs" / "plane", 2), [0]).path
     user.window.model.set_options(sound_speed=1490.0)

@@ -98,6 +98,7 @@ def test_two_volumes_side_by_side_have_room(user, tmp_path_factory, size):
     assert least.width() <= 1300 and least.height() <= 680
 
 
+@pytest.mark.slow
 def test_the_colours_take_limits_and_decibels_in_a_light_theme_that_is_remembered(user, stored_run):
     user.open_run(stored_run.path)
     pane, scores = user.pane("Map"), user.mapped().heatmap.scores[:, :, 0]

@@ -18,6 +18,8 @@ from tests.locating.runs import empty_run, take, whole_run
 PLANE = {"kind": "plane", "x": [0.11, 0.122], "y": [0.21, 0.222], "z": 0.06, "step": 1.5e-3}
 SOURCE = [0.1163, 0.2157, 0.06]
 
+pytestmark = pytest.mark.slow
+
 
 def fit_with(monkeypatch, answer, end=lambda: None):
     """In place of a process of the fit's own, which is slow to start."""

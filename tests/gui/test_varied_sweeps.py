@@ -1,11 +1,14 @@
 """Sweeps that vary their settings or choose their own stops, in the application."""
 
+import pytest
+
 from tanklab import Sweep, load_bench, load_sweep, run_sweep
 from tanklab.config.starter import TEMPLATES
 from tanklab.gui.models.frames import stored_frame
 from tanklab.store.follower import RunFollower
 
 
+@pytest.mark.slow
 def test_a_varied_search_is_edited_saved_run_and_followed(user, tmp_path):
     path = {"kind": "peak", "x": [0.06, 0.08], "y": 0.2, "z": 0.06, "step": 0.02, "resolution": 0.01}
     user.use_sweep(path=path, vary={"waveform.frequency": ["280 kHz"]}, metadata={"probe": "S/N 7"})

@@ -19,10 +19,13 @@ from tests.locating import tasks
 from tests.locating.runs import positions, whole_run
 
 pytest.importorskip("distributed")
-pytestmark = pytest.mark.skipif(
-    sys.platform == "win32" and "WINEPREFIX" in os.environ,
-    reason="Dask waits for Windows' coarse clock to repeat a reading, which Wine's never does",
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(
+        sys.platform == "win32" and "WINEPREFIX" in os.environ,
+        reason="Dask waits for Windows' coarse clock to repeat a reading, which Wine's never does",
+    ),
+]
 
 ROOT = Path(__file__).resolve().parents[2]
 GUARD = Path(__file__).with_name("network_guard")

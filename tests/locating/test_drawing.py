@@ -9,6 +9,7 @@ from tanklab.locating import runs as reanalysis
 from tests.locating.runs import quickly
 
 
+@pytest.mark.slow
 def test_a_worker_draws_the_same_pictures_and_ends(run, monkeypatch):
     options = {"shots": [0, 2], "heatmaps": "all", "workers": None}
     here = {shot: path.read_bytes() for shot, path in quickly(run, **options).heatmaps.items()}

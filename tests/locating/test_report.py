@@ -43,6 +43,7 @@ def pictureless(monkeypatch):
     monkeypatch.setattr(reanalysis, "heatmap_png", report.heatmap_png)
 
 
+@pytest.mark.slow
 def test_the_page_compares_methods_and_conditions_and_keeps_names_as_text(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(report, "_MAX_HEATMAPS", 1)
     name, notes, condition = "<b>Night</b> & day", "<script>x()</script> {{ 7 * 7 }}", '"><i>$\\frac{$'

@@ -30,6 +30,7 @@ def shots(scan, tmp_path):
     return whole_run(tmp_path / "run", path=SOURCES, analysis={"band": BAND, "replicas": scan.path})
 
 
+@pytest.mark.slow
 def test_a_sweeps_scan_serves_offline_live_and_in_the_report(shots, scan, monkeypatch):
     monkeypatch.setattr("tanklab.report.page._MAX_HEATMAPS", 1)
     results = locate(shots, heatmaps=0)
@@ -43,6 +44,7 @@ def test_a_sweeps_scan_serves_offline_live_and_in_the_report(shots, scan, monkey
     assert "auto (measured), scan scan" in write_report(shots).read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_results_are_keyed_by_the_scans_records_not_its_place(shots, scan, tmp_path):
     first = locate(shots, heatmaps=0, shots=[0])
     moved = open_run(shutil.copytree(scan.path, tmp_path / "moved"))
@@ -56,6 +58,7 @@ def test_results_are_keyed_by_the_scans_records_not_its_place(shots, scan, tmp_p
     assert len(load_results(shots)) == 2
 
 
+@pytest.mark.slow
 def test_a_scan_in_passes_serves_a_choice_of_receivers(tmp_path):
     small = PLANE | {"x": [0.1125, 0.123], "y": [0.2135, 0.224]}
     setup = {"receivers": RECEIVERS[1:], "analysis": {"band": BAND}}

@@ -75,6 +75,7 @@ def test_a_stored_heatmap_is_a_labelled_array_that_peaks_at_the_estimate(shown):
         results.heatmap(9)
 
 
+@pytest.mark.slow
 def test_the_report_shows_a_stored_field(shown):
     shown["field"].save(maps=[0])
     page = Page(write_report(shown["run"]).read_text(encoding="utf-8"))

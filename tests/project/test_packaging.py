@@ -42,6 +42,7 @@ def build(kind, source, into):
     return into / done.stdout.splitlines()[-1]
 
 
+@pytest.mark.slow
 def test_a_wheel_built_from_the_sdist_holds_every_file(checkout, tmp_path):
     expected = installed_names(checkout)
     assert {

@@ -31,6 +31,7 @@ def stop_at(count):
     return progress
 
 
+@pytest.mark.slow
 def test_a_stopped_study_reports_what_it_has_and_continues(tmp_path):
     whole = run_study(STUDY, tmp_path / "whole", trials=5)
     stopped = run_study(STUDY, tmp_path / "parts", trials=5, progress=stop_at(3))
@@ -54,6 +55,7 @@ def test_the_count_can_be_raised_to_the_papers_and_lowered_without_loss(tmp_path
     assert run_study(tmp_path / "out", trials=4).reused == 8
 
 
+@pytest.mark.slow
 def test_workers_and_a_kill_change_no_number(tmp_path):
     (tmp_path / "mine.toml").write_text(toml_text(STUDY))
     log = tmp_path / "killed" / "trials.log"

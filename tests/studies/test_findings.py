@@ -64,6 +64,7 @@ def test_a_slice_peaks_at_the_source_and_is_remade_if_lost(tmp_path, monkeypatch
     np.testing.assert_allclose(peak, SOURCE, atol=0.5)
 
 
+@pytest.mark.slow
 def test_two_sources_are_found_unless_they_cancel(tmp_path):
     study = read_toml(study_file("sources"))
     study["cases"] = [

@@ -71,6 +71,7 @@ def test_a_blind_line_and_a_mirror_image_are_warned_of():
     assert not map_bound(TANK, cells=2).warnings
 
 
+@pytest.mark.slow
 def test_place_keeps_to_its_limits_and_lowers_the_bound(cli, here):
     regions = ["--region", "x=20mm:60mm,y=20mm:90mm", "--region", "x=0.19:0.23,y=20mm:90mm"]
     options = ["--keep", 2, "--spacing", "30mm", "--bins", 24, "--write", "new.toml", "--json"]
@@ -86,6 +87,7 @@ def test_place_keeps_to_its_limits_and_lowers_the_bound(cli, here):
     assert imread("place.png").std() > 0.05
 
 
+@pytest.mark.slow
 def test_place_mends_a_layout_that_was_not_identifiable(tmp_path):
     proposal = propose_receivers(STACKED, {"x": [0.02, 0.23]}, bins=16)
     assert (proposal.before.unidentifiable, proposal.after.unidentifiable) == (1, 0)

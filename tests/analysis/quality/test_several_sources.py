@@ -69,6 +69,7 @@ def test_three_rays_find_a_weak_source_that_starts_after_the_first_has_ended(met
 
 
 @pytest.mark.parametrize("lasting", [False, True])
+@pytest.mark.slow
 def test_the_echo_of_a_wall_that_the_scene_omits_is_no_second_source(lasting):
     shot = open_water(1, 3, echoes=0.4, snr_db=40, lasting=lasting)
     assert all(len(located(each.records, each.scene, sources="auto").estimates) == 1 for each in shot)

@@ -80,6 +80,7 @@ def test_sigma_covers_a_peak_a_cycle_away_that_is_nearly_as_high(monkeypatch):
     assert found.reliable and found.sigma[1] > cycle[1] / 1.5 and found.sigma[0] < 0.2e-3
 
 
+@pytest.mark.slow
 def test_a_rough_calibration_keeps_a_good_survey():
     rng, stops = np.random.default_rng(0), []
     for shot in room_shots(29, 11):
