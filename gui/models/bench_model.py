@@ -27,7 +27,7 @@ from tanklab.store import Run
 
 logger = logging.getLogger(__name__)
 
-_DEMO_TIME_SCALE = 0.15  # slow enough to watch
+_DEMO_TIME_SCALE = 0.1  # slow enough to watch
 _SAME_PRESS = 0.2  # seconds; one key can arrive by several ways
 
 

@@ -8,13 +8,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tanklab.analysis.results import Heatmap
+from benchmarks.accuracy_shots import scene_of
+from tanklab.analysis.results import Estimate, Heatmap
 from tanklab.errors import InputError, TanklabError
+from tanklab.gui.models.trail import PingTracker
 from tanklab.gui.panes.heatmap import map_controls
 from tanklab.gui.panes.signals.scales import Upright
 from tanklab.gui.widgets.traces import Line, outline
 from tanklab.gui.workers.process import AnalysisProcess
-from tanklab.gui.workers.tasks import for_display
+from tanklab.gui.workers.tasks import MapResult, for_display
+from tanklab.sim import Tank
 
 
 @pytest.mark.parametrize(
@@ -101,3 +104,13 @@ inside.wait()
 worker.close(grace=0.5)
 """
     assert subprocess.run([sys.executable, "-c", program], timeout=100).returncode == 0
+
+
+def test_the_trail_outlasts_a_long_rest_and_leaves_out_what_is_unreliable(monkeypatch):
+    monkeypatch.setattr("tanklab.gui.models.trail._SMOOTHING_SHARE", np.inf)
+    scene, pings = scene_of(Tank()), PingTracker()
+    for x, reliable in [(0.05, True), (0.2, False), (0.06, True), *[(0.07, True)] * 120]:
+        found = Estimate(np.array([x, 0.2, 0.06]), "tank", 1.0, sigma=np.full(3, 1e-4), reliable=reliable)
+        trail = pings.add(MapResult(method="tank", scene=scene, estimates=(found,)))
+    assert trail.raw[:, 0].tolist() == [0.05, 0.06, 0.07]
+    assert trail.tracks[-1][-1] == pytest.approx([0.07, 0.2, 0.06], abs=1e-3)
