@@ -15,8 +15,12 @@ from benchmarks.gui.browser import browser_stalls, make_runs
 from benchmarks.gui.event_loop import report_stalls, run_until
 from benchmarks.gui.maps import rate_beside_a_field_map, report_updates, sweep_stalls, updates
 from benchmarks.targets import verdict
+from tanklab.config.bench import load_bench
+from tanklab.config.starter import TEMPLATES
+from tanklab.config.toml_files import toml_text
 from tanklab.gui.startup import require_working_qt, start_analysis
 
+_TIME_SCALE = 0.15  # captures come nearly seven times as fast as on a real bench
 _SWEEP = "A sweep of 24 x 4 x 1,000,000 points"
 
 
@@ -32,7 +36,10 @@ def main() -> int:
 
     with tempfile.TemporaryDirectory() as scratch:
         make_runs(folder := Path(scratch) / "runs", runs)
-        with closing(start_analysis()) as analysis, open_window(analysis) as window:
+        starter, bench = load_bench(TEMPLATES / "bench.toml"), Path(scratch) / "bench.toml"
+        paced = starter.replace(simulation=starter.simulation.replace(time_scale=_TIME_SCALE))
+        bench.write_text(toml_text(paced.to_dict()), encoding="utf-8")
+        with closing(start_analysis()) as analysis, open_window(analysis, bench=bench) as window:
             print(f"Painting on: {application().platformName()}")
             window.resize(1366, 768)
             run_until(lambda: window.sweep.plan and not window.busy)
