@@ -27,6 +27,7 @@ COMMANDS = {
     "run": "run sweep.toml --out run --yes",
     "resume": "resume run --yes",
     "locate": "locate run --method sbl --shots 0 --heatmaps 1 --fit --workers 1",
+    "track": "track run --method sbl --no-pictures --workers 1",
     "calibrate": "calibrate run",
     "info RUN": "info stored",
     "info FILE": "info files/shot.csv",
