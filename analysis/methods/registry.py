@@ -5,6 +5,7 @@ It imports no estimator, so reading it does not load the compiler.
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
 from tanklab.analysis.errors import AnalysisError
 
@@ -90,6 +91,11 @@ def method_given(name: str, inputs: Collection[str]) -> str:
 
 def takes_replicas(name: str) -> bool:
     return "replicas" in method_info(method_given(name, ["replicas"])).inputs
+
+
+def sources_for(method: str, sources: Any) -> Any:
+    """For a choice that serves several methods: "auto" is 1 to those that cannot count."""
+    return 1 if sources == "auto" and method_info(method).cannot_separate else sources
 
 
 def is_blind(name: str) -> bool:

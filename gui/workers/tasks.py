@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from tanklab.analysis.dsp.alignment import fitted_arrivals
 from tanklab.analysis.errors import AnalysisError
 from tanklab.analysis.methods.measured.scan import Scan
-from tanklab.analysis.methods.registry import is_blind, method_info, takes_replicas
+from tanklab.analysis.methods.registry import is_blind, method_info, sources_for, takes_replicas
 from tanklab.analysis.methods.settings import LocateSettings
 from tanklab.analysis.progress import Progress
 from tanklab.analysis.propagation.image_sources import modelled_arrivals
@@ -96,9 +96,7 @@ def _map(viewed: ViewedShot, method: str, options: MapOptions, progress: Progres
     gains = options.gains if "gains" in method_info(method).options else None
     if gains and len(gains) != len(scene.receivers):
         raise InputError("The gains are for other receivers. Choose Analysis > Use physical gains.")
-    sources = options.settings.sources
-    if sources == "auto" and method_info(method).cannot_separate:
-        sources = 1
+    sources = sources_for(method, options.settings.sources)
     settings = replace(options.settings, method=method, gains=gains, sources=sources)
     scan = None
     if options.replicas and takes_replicas(method):

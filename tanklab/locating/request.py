@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from tanklab.analysis.errors import AnalysisError
-from tanklab.analysis.methods.registry import is_blind, method_info, takes_replicas
+from tanklab.analysis.methods.registry import is_blind, sources_for, takes_replicas
 from tanklab.analysis.methods.settings import LocateSettings
 from tanklab.analysis.progress import Progress
 from tanklab.analysis.scene import Scene
@@ -115,7 +115,7 @@ def _sources(given: int | str | None, source: Run | list[Path], method: str) -> 
     if given is not None:
         return int(given) if isinstance(given, str) and given.isdecimal() else given
     stated = source.sweep.analysis.sources if isinstance(source, Run) and source.sweep else 1
-    return 1 if stated == "auto" and method_info(method).cannot_separate else stated
+    return sources_for(method, stated)
 
 
 def _scan(
