@@ -33,6 +33,17 @@ HEADER = layout.ANALYSIS
 HEATMAPS = "heatmaps"
 
 
+@contextmanager
+def explaining_failures(folder: Path | None) -> Iterator[None]:
+    """Round the storing of results in ``folder``."""
+    try:
+        yield
+    except OSError as error:
+        raise TanklabError(
+            f"Cannot store results in {folder}: {error.strerror}. Name another folder for them with --out."
+        ) from error
+
+
 class AnalysisWriter:
     """Adds to one analysis. Its folder appears with the first result."""
 
@@ -42,7 +53,7 @@ class AnalysisWriter:
         self._journal: Journal | None = None
 
     def add(self, result: ShotResult, picture: bytes | None = None) -> None:
-        with self._explaining_failures():
+        with explaining_failures(self.folder.parent):
             journal = self._journal or self._begin()
             if picture is None:
                 heatmap_path(self.folder, result.shot).unlink(missing_ok=True)  # it would show other records
@@ -51,7 +62,7 @@ class AnalysisWriter:
             journal.append(shot_entry(result))
 
     def add_picture(self, shot: int, picture: bytes) -> None:
-        with self._explaining_failures():
+        with explaining_failures(self.folder.parent):
             path = heatmap_path(self.folder, shot)
             path.parent.mkdir(exist_ok=True)
             write_atomically(path, picture)
@@ -70,13 +81,13 @@ class AnalysisWriter:
                 "software": layout.software_versions() | code,
                 **self._spec.to_dict(),
             }
-            with self._explaining_failures():
+            with explaining_failures(self.folder.parent):
                 self.folder.mkdir(parents=True, exist_ok=True)
                 write_atomically(self.folder / HEADER, json.dumps(header, indent=1).encode() + b"\n")
 
     def close(self) -> None:
         if self._journal is not None:
-            with self._explaining_failures():
+            with explaining_failures(self.folder.parent):
                 self._journal.close()
 
     def _begin(self) -> Journal:
@@ -84,16 +95,6 @@ class AnalysisWriter:
         name = f"shots-{datetime.now(UTC):%Y%m%dT%H%M%S%f}-{secrets.token_hex(3)}.jsonl"
         self._journal = Journal(self.folder / name)
         return self._journal
-
-    @contextmanager
-    def _explaining_failures(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise TanklabError(
-                f"Cannot store results in {self.folder.parent}: {error.strerror}. "
-                "Name another folder for them with --out."
-            ) from error
 
 
 def heatmap_path(folder: Path, shot: int) -> Path:

@@ -2,16 +2,14 @@
 
 import json
 import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from tanklab.atomic import Journal, read_journal
-from tanklab.errors import TanklabError
 from tanklab.locating.estimates import ShotResult
-from tanklab.locating.storage import parse_entry, shot_entry
+from tanklab.locating.storage import explaining_failures, parse_entry, shot_entry
 
 FORMAT = "tanklab-tracks"
 FORMAT_VERSION = 1
@@ -47,7 +45,7 @@ class Work:
 
     def close(self) -> None:
         if self._journal is not None:
-            with self._explaining_failures():
+            with explaining_failures(self._folder):
                 self._journal.close()
 
     def _take(self, entry: dict[str, Any]) -> None:
@@ -63,18 +61,9 @@ class Work:
     def _append(self, entry: dict[str, Any]) -> None:
         if self._folder is None:
             return
-        with self._explaining_failures():
+        with explaining_failures(self._folder):
             if self._journal is None:
                 self._folder.mkdir(parents=True, exist_ok=True)
                 name = f"work-{datetime.now(UTC):%Y%m%dT%H%M%S%f}-{secrets.token_hex(3)}.jsonl"
                 self._journal = Journal(self._folder / name)
             self._journal.append({"format_version": FORMAT_VERSION} | entry)
-
-    @contextmanager
-    def _explaining_failures(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise TanklabError(
-                f"Cannot store results in {self._folder}: {error.strerror}. {OUT_CURE}"
-            ) from error
